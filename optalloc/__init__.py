@@ -1,0 +1,5 @@
+"""Power-optimal shares of the error budget for FWER and FDR control."""
+
+from optalloc._inputs import OptallocWarning
+
+__all__ = ["OptallocWarning"]
