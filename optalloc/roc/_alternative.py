@@ -1,0 +1,26 @@
+"""The direction of a test, shared by the families whose effects have a sign."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from optalloc._display import ids
+from optalloc._inputs import Floats, a_few, choice, warn
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+
+
+def useful_effect(effect: Floats, alternative: str, labels: pd.Index | None) -> Floats:
+    """Return each effect's size in the direction that the test looks in."""
+    if choice(alternative, "alternative", ALTERNATIVES) == "two-sided":
+        return np.abs(effect)
+    towards = effect if alternative == "greater" else -effect
+    wrong = towards < 0
+    if wrong.any():
+        warn(
+            f"effect points away from alternative={alternative!r} for "
+            f"{a_few(ids(labels, effect.size)[wrong])}; such a test has no useful power, so the "
+            "effect is taken as 0. Use alternative='two-sided' if either direction matters"
+        )
+    return np.maximum(towards, 0.0)
