@@ -2,5 +2,27 @@
 
 from optalloc import roc
 from optalloc._inputs import OptallocWarning
+from optalloc.selectors._control import control_fdr, control_fwer
+from optalloc.selectors._result import Result
+from optalloc.sizes._allocate import allocate
+from optalloc.sizes._allocation import Allocation
+from optalloc.sizes._classical import BonferroniSizes, SidakSizes, WeightedSizes
+from optalloc.sizes._conditions import Condition, Conditions, check_conditions
+from optalloc.sizes._optimal import OptimalSizes
 
-__all__ = ["OptallocWarning", "roc"]
+__all__ = [
+    "Allocation",
+    "BonferroniSizes",
+    "Condition",
+    "Conditions",
+    "OptallocWarning",
+    "OptimalSizes",
+    "Result",
+    "SidakSizes",
+    "WeightedSizes",
+    "allocate",
+    "check_conditions",
+    "control_fdr",
+    "control_fwer",
+    "roc",
+]

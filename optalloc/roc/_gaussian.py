@@ -81,6 +81,7 @@ class Gaussian(ROC):
         solve = _two_sided if self.alternative == "two-sided" else _one_sided
         with np.errstate(all="ignore"):
             log_size, settled = solve(effect, level + effect * effect / 2)
+        log_size = np.maximum(log_size, -1e300)  # z² can overflow, but the size is not 0
         if not settled.all():
             flat = effect == 0
             log_size[flat] = log_complement(np.minimum(level[flat], 0.0))

@@ -1,0 +1,1 @@
+"""Size functions: how the error budget is shared among the hypotheses."""

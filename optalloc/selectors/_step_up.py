@@ -1,0 +1,74 @@
+"""δ*: reject the first k ranks, for the largest k whose sizes add up to at most qk."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from optalloc._inputs import Bools, Floats
+from optalloc.selectors import _sweep
+from optalloc.selectors._rule import EXACT_CHECKS, SLACK, Crossing, Evidence, RankedRule
+from optalloc.sizes import _scales
+from optalloc.sizes._contract import SizeFunction
+from optalloc.sizes._tally import Tally
+
+
+def step_up_tally(sizes: SizeFunction, counted: Bools, q: float, corrected: bool) -> Tally:
+    """Return the sum of sizes that the step-up compares with qk.
+
+    The corrected sum is that of Döhler, Durand and Roquain's HSU: Σ A_m(ℓ) / (1 − A_m(L)), with L
+    the level at which it equals qM. It exceeds qM below L, so no such level can be selected.
+    """
+    tally = sizes._tally(counted)
+    if not corrected:
+        return tally
+    last = tally.level_for(q * int(counted.sum()), _scales.odds)
+    return Tally(sizes._cells, np.exp(np.exp(sizes._log_costs(last))) * counted)
+
+
+class StepUp(RankedRule):
+    """The step-up at level q / `penalty`, plain or corrected."""
+
+    def __init__(
+        self, evidence: Evidence, sizes: SizeFunction, q: float, penalty: float, corrected: bool
+    ) -> None:
+        super().__init__(evidence, sizes)
+        self._q, self._penalty, self._corrected = q / penalty, penalty, corrected
+
+    @cached_property
+    def _tally(self) -> Tally:
+        return step_up_tally(self.sizes, self.evidence.counted, self._q, self._corrected)
+
+    def reject(self) -> Bools:
+        k = self._last_passing()
+        return self._entry >= self._levels[k - 1] if k else np.zeros(self._entry.size, bool)
+
+    def _last_passing(self) -> int:
+        levels, tally, q = self._levels, self._tally, self._q
+        stop, checks = levels.size, EXACT_CHECKS
+        while stop:
+            # No rank in a window passes if even its highest level is too dear for its last rank.
+            start = 0 if stop <= 64 else int(0.7 * stop)
+            if tally.total(levels[start], _scales.size) <= q * stop * (1 + _sweep.DOUBT):
+                limits = q * np.arange(start + 1, stop + 1)
+                sums = _sweep.totals(tally, levels[start:stop], _scales.size)
+                for i in np.flatnonzero(sums <= limits * (1 + _sweep.DOUBT))[::-1]:
+                    total, slack = sums[i], 1e-8
+                    if checks and total > limits[i] * (1 - _sweep.DOUBT):
+                        total = tally.exact(levels[start + i], _scales.size)
+                        checks, slack = checks - 1, SLACK
+                    if total <= limits[i] * (1 + slack):
+                        return start + int(i) + 1
+            stop = start
+        return 0
+
+    def adjusted(self) -> Floats:
+        levels = self._levels
+        ratios = _sweep.totals(self._tally, levels, _scales.size) / np.arange(1, levels.size + 1)
+        # Of tied ranks, the last speaks for all.
+        ratios[:-1][levels[1:] == levels[:-1]] = np.inf
+        return self._by_hypothesis(self._penalty * np.minimum.accumulate(ratios[::-1])[::-1])
+
+    def crossing(self, reject: Bools) -> Crossing:
+        return self._at(self._tally.level_for(self._q * int(reject.sum()), _scales.size))

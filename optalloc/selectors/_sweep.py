@@ -1,0 +1,116 @@
+"""Sums of sizes at every hypothesis's own level, without an M × M table.
+
+The sums are smooth in the level. So ranks are taken in blocks, the logarithm of the sum is
+interpolated across each block, and a block whose error estimate is too large is split.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from optalloc._inputs import Floats, Ints
+from optalloc._numerics import elementwise
+from optalloc.sizes._chebyshev import Rule, first_omitted
+from optalloc.sizes._scales import Measure
+from optalloc.sizes._tally import Tally
+
+_RULE = Rule(10)
+_ERROR = 5e-8
+#: A sum this close to its limit, relatively, is too close to call from an interpolated value.
+DOUBT = 1e-6
+# Added before logarithms are taken, so that sums which underflow stay smooth.
+_FLOOR = 1e-305
+# Solving for this many sizes takes about as long as setting up one block.
+_CHEAP = 4096
+_LONGEST_BLOCK = 1 << 15
+
+
+class _Block:
+    """The levels at which to evaluate a sum, to know it at each of the falling `levels`."""
+
+    def __init__(self, levels: Floats, work: int) -> None:
+        self._levels = levels
+        self._new = np.r_[True, levels[1:] != levels[:-1]]
+        distinct = int(self._new.sum())
+        self.direct = distinct <= _RULE.order or distinct * max(work, levels.size) <= _CHEAP
+        self.usable = self.direct or bool(np.isfinite(levels[[0, -1]]).all())
+
+    @property
+    def nodes(self) -> Floats:
+        if self.direct:
+            return self._levels[self._new]
+        top, bottom = self._levels[[0, -1]]
+        return bottom + (top - bottom) * (_RULE.nodes + 1) / 2
+
+    def spread(self, sums: Floats) -> Floats | None:
+        """Return the sum at each level from the sums by node (and rank), if that is accurate."""
+        levels = self._levels
+        if self.direct:
+            node = np.cumsum(self._new) - 1
+            return sums[node] if sums.ndim == 1 else sums[node, np.arange(levels.size)]
+        series = _RULE.to_series @ np.log(sums + _FLOOR)
+        if np.max(first_omitted(np.abs(series[-4:]))) > _ERROR:
+            return None
+
+        def work(part: slice) -> Floats:
+            x = 2 * (levels[part] - levels[-1]) / (levels[0] - levels[-1]) - 1
+            own = series if series.ndim == 1 else series[:, part]
+            return np.maximum(np.exp(chebyshev.chebval(x, own, tensor=False)) - _FLOOR, 0.0)
+
+        return elementwise(work, levels.size)
+
+    def middle(self) -> int:
+        """Return where to split, with some ranks on either side."""
+        top, bottom = np.arcsinh(np.clip(self._levels[[0, -1]], -1e300, 1e300))
+        cut = self._levels.size - np.searchsorted(self._levels[::-1], np.sinh((top + bottom) / 2))
+        return int(cut) if 0 < cut < self._levels.size else self._levels.size // 2
+
+
+def totals(tally: Tally, levels: Floats, measure: Measure) -> Floats:
+    """Return the tally's sum at each of some falling levels."""
+    result, pending = np.empty(levels.size), [(0, levels.size)] if levels.size else []
+    while pending:
+        start, stop = pending.pop()
+        block = _Block(levels[start:stop], tally.cells.work)
+        values = block.spread(tally.totals(block.nodes, measure)) if block.usable else None
+        if values is None:
+            cut = start + block.middle()
+            pending += [(cut, stop), (start, cut)]
+        else:
+            result[start:stop] = values
+    return result
+
+
+def remaining_totals(
+    tally: Tally, rows: Ints, levels: Floats, measure: Measure
+) -> Iterator[tuple[int, Floats]]:
+    """Yield, block by block, its first rank and Σ_{m ≥ j} measure(A_m(ℓ_j)) for each rank j.
+
+    `rows` are the hypotheses in rank order. Each block leaves the tally as it is yielded.
+    """
+    start, length = 0, 64
+    while start < levels.size:
+        pending = [(start, min(start + length, levels.size))]
+        start, length = pending[0][1], min(4 * length, _LONGEST_BLOCK)
+        while pending:
+            first, stop = pending.pop()
+            block, members, values = (
+                _Block(levels[first:stop], tally.cells.work),
+                rows[first:stop],
+                None,
+            )
+            if block.usable:
+                tally.change(members, -1)
+                own = measure(tally.cells.log_costs(block.nodes, members, error=1e-8))
+                later = tally.totals(block.nodes, measure)[:, None]
+                values = block.spread(later + np.cumsum(own[:, ::-1], axis=1)[:, ::-1])
+                if values is None:
+                    tally.change(members, +1)
+            if values is None:
+                cut = first + block.middle()
+                pending += [(cut, stop), (first, cut)]
+            else:
+                yield first, values

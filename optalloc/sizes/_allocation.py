@@ -1,0 +1,125 @@
+"""Sizes at one α, and what they achieve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled
+from optalloc._inputs import Floats
+from optalloc.roc._contract import ROC
+from optalloc.sizes._conditions import Conditions, conditions_of
+from optalloc.sizes._contract import SizeFunction
+from optalloc.sizes._optimal import OptimalSizes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Allocation(Printable):
+    """The result of `allocate`. Either selector takes it in place of a size function.
+
+    Per-hypothesis values are arrays in the caller's order, or Series if the input had labels.
+    Power, the gap and the conditions are computed when first used.
+
+    Attributes
+    ----------
+    alpha : float
+        The budget: ∏(1 − size) ≥ 1 − alpha.
+    size_function : callable
+        The size function that passes through these sizes, and that the selectors use.
+    """
+
+    alpha: float
+    size_function: SizeFunction
+    _problem: OptimalSizes
+    _sizes: Floats
+    _gap: Callable[[], float]
+    _notes: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def roc(self) -> ROC:
+        """The power curves."""
+        return self._problem.roc
+
+    @property
+    def sizes(self) -> Any:
+        """Each hypothesis's size: reject it, in a single step, if its p-value is no larger."""
+        return labelled(self._sizes, self._problem.labels, "size")
+
+    @cached_property
+    def _weights(self) -> Floats:
+        if self.alpha in (0, 1):
+            costs = self._problem._funded.astype(float)
+        else:
+            costs = -np.log1p(-self._sizes)
+        return costs / costs.mean() if costs.any() else costs
+
+    @property
+    def weights(self) -> Any:
+        """Each hypothesis's share of the budget, scaled to average 1, which is Šidák's share."""
+        return labelled(self._weights, self._problem.labels, "weight")
+
+    @cached_property
+    def _power(self) -> Floats:
+        return np.asarray(self.roc.power(self._sizes))
+
+    @property
+    def power(self) -> Any:
+        """Each test's power at its size."""
+        return labelled(self._power, self._problem.labels, "power")
+
+    @cached_property
+    def total_power(self) -> float:
+        """Σ importance × power; without importance, the expected number of rejections."""
+        return float(self._problem._importance @ self._power)
+
+    @cached_property
+    def sidak_power(self) -> float:
+        """The total power of Šidák's equal sizes at the same α."""
+        sizes = self._problem._equal_sizes(self.alpha)
+        return float(self._problem._importance @ np.asarray(self.roc.power(sizes)))
+
+    @cached_property
+    def gap(self) -> float:
+        """A proven bound on how much better any admissible sizes could do on these curves."""
+        return self._gap()
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The verdict of `check_conditions` on `size_function`, with its defaults."""
+        return conditions_of(self.size_function, None, 0.05)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table with the columns id, size, weight and power."""
+        columns = {"size": self._sizes, "weight": self._weights, "power": self._power}
+        return pd.DataFrame({"id": ids(self._problem.labels, self._sizes.size), **columns})
+
+    def _summary(self) -> Summary:
+        m = self._sizes.size
+        power = f"{self.total_power:.6g}, against {self.sidak_power:.6g} with Šidák sizes"
+        if self.sidak_power > 0:
+            power += f" ({100 * self.total_power / self.sidak_power:.1f} %)"
+        facts = [
+            ("curves", self.roc._describe()),
+            *self._notes,
+            ("total power", power),
+            ("gap", f"at most {_rounded_up(self.gap)}"),
+            *self.conditions._facts(),
+        ]
+        table = self.to_frame()
+        if m > SHOWN_ROWS:
+            table = table.nlargest(SHOWN_ROWS, "size")
+            facts.append(("table", f"the {SHOWN_ROWS} largest sizes"))
+        title = f"Optimal sizes for {m:,} hypotheses at alpha = {self.alpha:.12g}"
+        return Summary(title, facts, table, m)
+
+
+def _rounded_up(bound: float) -> str:
+    if not 1e-300 < bound < np.inf:
+        return f"{bound:g}"
+    unit = 10.0 ** (np.floor(np.log10(bound)) - 1)
+    return f"{np.ceil(bound / unit) * unit:.2g}"

@@ -1,0 +1,286 @@
+"""Conditions A1–A4 on a size function, and the report of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from optalloc._display import Printable, Summary, ids
+from optalloc._inputs import Floats, count, probability
+from optalloc.sizes import _scales
+from optalloc.sizes._classical import BonferroniSizes
+from optalloc.sizes._contract import SizeFunction
+from optalloc.sizes._optimal import OptimalSizes
+from optalloc.sizes._own import OwnSizes
+from optalloc.sizes._shares import narrowest_spread
+
+
+@dataclass(frozen=True, repr=False)
+class Condition:
+    """The verdict on one condition.
+
+    Attributes
+    ----------
+    holds : bool
+    proven : bool
+        False if the verdict is only what a grid of levels showed. A failure has a witness, and
+        so is always proven.
+    harmless : bool
+        Whether both selectors keep their guarantees as they are. It is true for A2 when the sizes
+        are flat in places but never fall, and false for a failure of A4, which the default
+        correction of `control_fdr` makes up for.
+    detail : str
+        The verdict in a sentence.
+    witness : dict or None
+        For a failure, the hypothesis, α and values that show it.
+    """
+
+    holds: bool
+    proven: bool
+    harmless: bool
+    detail: str
+    witness: Mapping[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        if self.holds:
+            return f"holds ({'proven' if self.proven else 'checked on a grid'}): {self.detail}"
+        return f"fails{' harmlessly' if self.harmless else ''} (proven): {self.detail}"
+
+
+@dataclass(frozen=True, repr=False)
+class Conditions(Printable):
+    """The result of `check_conditions`.
+
+    Attributes
+    ----------
+    a1, a2, a3, a4 : Condition
+        A(0) = 0 and A(1) = 1; A is continuous and strictly increasing; ∏(1 − A) ≥ 1 − α; and
+        (number of nulls) × (largest size of a null) ≤ ΣA.
+    residual : float
+        The largest (1 − ∏(1 − A) − α)/α that was seen; positive if the budget is overspent.
+    safe_nulls : int
+        A4 holds whichever hypotheses are null if at most this many are: the least ΣA / max A over
+        the levels that `control_fdr` can select, found on a refined grid.
+    binding_alpha : float
+        The α at which that least value is reached. It can round to 1.
+    """
+
+    a1: Condition
+    a2: Condition
+    a3: Condition
+    a4: Condition
+    residual: float
+    safe_nulls: int
+    binding_alpha: float
+
+    def _named(self) -> dict[str, Condition]:
+        return {"A1": self.a1, "A2": self.a2, "A3": self.a3, "A4": self.a4}
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [(name, repr(condition)) for name, condition in self._named().items()]
+
+    def _summary(self) -> Summary:
+        return Summary("Conditions on the size function", self._facts())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row for each condition."""
+        return pd.DataFrame([{"condition": n, **vars(c)} for n, c in self._named().items()])
+
+
+def check_conditions(sizes: Any, max_nulls: int | None = None, *, q: float = 0.05) -> Conditions:
+    """Check a size function against conditions A1–A4 of Peña, Habiger and Wu.
+
+    A1–A3 are what the paper asks for FWER control, and A4 what it adds for FDR control. A4 fails
+    for any unequal sizes once enough hypotheses are null; `control_fdr` corrects for that.
+
+    Parameters
+    ----------
+    sizes : size function, Allocation or callable
+        A callable of your own takes α and returns one size for each hypothesis.
+    max_nulls : int, optional
+        The most hypotheses that can be null, if that is known beforehand; by default, all.
+    q : float
+        The FDR level. A4 is checked where q ≤ ΣA ≤ qM, since no other level can be selected.
+
+    Returns
+    -------
+    Conditions
+
+    Examples
+    --------
+    >>> import optalloc as oa
+    >>> report = oa.check_conditions(oa.OptimalSizes(oa.roc.Gaussian([1, 2, 2, 3])))
+    >>> report.a3.holds, report.a4.holds, report.safe_nulls
+    (True, False, 2)
+    """
+    if probability(q, "q") == 0:
+        raise ValueError("q must be positive: at q = 0 no level can be selected")
+    return conditions_of(as_size_function(sizes), max_nulls, q)
+
+
+def as_size_function(sizes: Any) -> SizeFunction:
+    """Return the size function that an argument stands for."""
+    sizes = getattr(sizes, "size_function", sizes)
+    if isinstance(sizes, SizeFunction):
+        return sizes
+    if callable(sizes) and not isinstance(sizes, type):
+        return OwnSizes(sizes)
+    raise ValueError(
+        f"sizes must be a size function or an allocation, not a {type(sizes).__name__}: use "
+        "OptimalSizes(roc) for power curves, or WeightedSizes(weights) for fixed numbers"
+    )
+
+
+def null_limit(max_nulls: int | None, m: int) -> int:
+    """Check the argument `max_nulls`."""
+    if max_nulls is not None and count(max_nulls, "max_nulls", least=0) > m:
+        raise ValueError(f"max_nulls is {max_nulls:,}, but there are only {m:,} hypotheses")
+    return m if max_nulls is None else int(max_nulls)
+
+
+def conditions_of(sizes: SizeFunction, max_nulls: int | None, q: float) -> Conditions:
+    nulls = null_limit(max_nulls, len(sizes))
+    a3, residual = _a3(sizes)
+    a4, safe_nulls, alpha = _a4(sizes, nulls, q)
+    return Conditions(_a1(sizes), monotonicity(sizes), a3, a4, residual, safe_nulls, alpha)
+
+
+def _name(sizes: SizeFunction, row: int | np.intp) -> Any:
+    return ids(sizes.labels, len(sizes))[[row]].tolist()[0]
+
+
+def _failure(detail: str, harmless: bool, **witness: Any) -> Condition:
+    return Condition(False, True, harmless, detail, witness)
+
+
+def _grid(sizes: SizeFunction) -> Floats:
+    return special.expit(np.linspace(-14, 14, int(np.clip(2e7 // len(sizes), 29, 561))))
+
+
+def _a1(sizes: SizeFunction) -> Condition:
+    for alpha in (0.0, 1.0):
+        values = sizes._sizes(alpha)
+        row = np.argmax(np.abs(values - alpha))
+        if abs(values[row] - alpha) > 1e-12 * alpha:
+            name, size = _name(sizes, row), float(values[row])
+            detail = f"hypothesis {name!r} has size {size:.4g} at alpha = {alpha:g}"
+            return _failure(detail, alpha == 1, hypothesis=name, alpha=alpha, size=size)
+    return Condition(True, True, True, "every size is 0 at alpha = 0 and 1 at alpha = 1")
+
+
+def _flat(sizes: SizeFunction, row: int | np.intp, size: float, *alphas: float) -> Condition:
+    name = _name(sizes, row)
+    detail = (
+        f"hypothesis {name!r} stays at size {size:.4g} from alpha = {alphas[0]:.4g} to "
+        f"{alphas[1]:.4g}; the sizes are non-decreasing, which is all that the selectors need"
+    )
+    return _failure(detail, True, hypothesis=name, alpha=alphas, size=(size, size))
+
+
+def monotonicity(sizes: SizeFunction) -> Condition:
+    """Return the verdict on A2."""
+    if isinstance(sizes, OwnSizes):
+        return _a2_on_grid(sizes)
+    if not sizes._funded.all():
+        return _flat(sizes, np.argmin(sizes._funded), 0.0, 0.0, 1.0)
+    if isinstance(sizes, OptimalSizes) and not sizes._equal:
+        # A size is 0 until the level falls to v(0+).
+        starts = sizes._entry(np.full(len(sizes), -np.inf))
+        row = np.argmin(starts)
+        if starts[row] < starts.max():
+            spent = sizes._everyone.total(starts[row], _scales.cost)
+            return _flat(sizes, row, 0.0, 0.0, float(-np.expm1(-spent)))
+        if sizes.roc._corners:
+            return _a2_on_grid(sizes)
+    return Condition(True, True, True, "every size is continuous and strictly increasing")
+
+
+def _a2_on_grid(sizes: SizeFunction) -> Condition:
+    flat, steepest = None, (0.0, 0, 0.0, 0.0)
+    points = ((float(alpha), sizes._sizes(alpha)) for alpha in np.r_[0, _grid(sizes), 1])
+    for (left, before), (right, after) in pairwise(points):
+        rise, noise = after - before, 1e-8 * before
+        if (rise < -noise - 1e-15).any():
+            row = np.argmin(rise + noise)
+            name, pair = _name(sizes, row), (float(before[row]), float(after[row]))
+            detail = (
+                f"the size of hypothesis {name!r} falls from {pair[0]:.4g} at alpha = {left:.6g} "
+                f"to {pair[1]:.4g} at {right:.6g}; neither selector is valid"
+            )
+            return _failure(detail, False, hypothesis=name, alpha=(left, right), size=pair)
+        still = (rise <= 1e-12 * before) & (before < 1 - 1e-6 * (right > 0.99))
+        if flat is None and still.any():
+            row = np.argmax(still)
+            flat = _flat(sizes, row, float(before[row]), left, right)
+        if left > 0 and right < 1 and rise.max() > steepest[0]:
+            steepest = (float(rise.max()), int(np.argmax(rise)), left, right)
+    holds = Condition(True, False, True, "every size rises, and no jump was found")
+    return flat or _jump(sizes, *steepest[1:]) or holds
+
+
+def _jump(sizes: SizeFunction, row: int, left: float, right: float) -> Condition | None:
+    """Close in on the steepest rise, and report it if it does not shrink."""
+    before, after = (float(sizes._sizes(alpha)[row]) for alpha in (left, right))
+    rise = after - before
+    for _ in range(36):
+        middle = (left + right) / 2
+        value = float(sizes._sizes(middle)[row])
+        if value - before > after - value:
+            right, after = middle, value
+        else:
+            left, before = middle, value
+    if after - before <= 1e-2 * rise + 1e-12:
+        return None
+    name = _name(sizes, row)
+    detail = (
+        f"the size of hypothesis {name!r} jumps from {before:.4g} to {after:.4g} at alpha = "
+        f"{right:.6g}; the sizes are non-decreasing, which is all that the selectors need"
+    )
+    return _failure(detail, True, hypothesis=name, alpha=(left, right), size=(before, after))
+
+
+def _a3(sizes: SizeFunction) -> tuple[Condition, float]:
+    own = isinstance(sizes, OwnSizes)
+    alphas = _grid(sizes) if own else np.array([1e-3, 0.05, 0.9])
+    with np.errstate(divide="ignore"):
+        spent = -np.expm1([np.log1p(-sizes._sizes(alpha)).sum() for alpha in alphas])
+    excess = (spent - alphas) / alphas
+    # A formula like 1 − (1 − α)^(1/M) rounds each size by 1e-16, however small it is.
+    beyond = excess - 1e-9 - own * 4e-16 * len(sizes) / alphas
+    residual, worst = float(excess.max()), np.argmax(beyond)
+    if beyond[worst] > 0:
+        alpha, used = float(alphas[worst]), float(spent[worst])
+        detail = f"at alpha = {alpha:.6g} the sizes spend 1 - prod(1 - A) = {used:.6g}"
+        return _failure(detail, False, alpha=alpha, spent=used), residual
+    how = "never exceeded" if own or isinstance(sizes, BonferroniSizes) else "met with equality"
+    detail = f"the budget is {how}; largest relative residual {residual:.1e}"
+    return Condition(True, not own, True, detail), residual
+
+
+def _a4(sizes: SizeFunction, nulls: int, q: float) -> tuple[Condition, int, float]:
+    m = len(sizes)
+    if sizes._equal:
+        safe, row = int(sizes._funded.sum()), int(np.argmax(sizes._funded))
+        total, largest = q, q / safe
+        alpha = float(sizes._equal_alpha(np.array(largest), safe))
+        where = "at every alpha"
+    else:
+        level, total, row, largest = narrowest_spread(sizes, q)
+        safe = min(int(total / largest + 1e-6), m) if largest > 0 else m
+        spent = sizes._everyone.totals(np.array([level]), _scales.cost)
+        alpha = float(sizes._alpha(np.array([level]), spent)[0])
+        shown = f"{alpha:.4g}" if alpha < 0.9999 else f"1 - exp(-{spent[0]:.4g})"
+        where = f"tightest at alpha = {shown}"
+    detail = f"it holds for certain with up to {safe:,} of the {m:,} hypotheses null ({where})"
+    if nulls <= safe:
+        return Condition(True, sizes._equal or nulls <= 1, True, detail), safe, alpha
+    name = _name(sizes, row)
+    detail += f", but not with {nulls:,} nulls that include {name!r}; control_fdr allows for this"
+    witness = {"hypothesis": name, "alpha": alpha, "size": largest, "total_size": total}
+    return _failure(detail, sizes._equal, nulls=nulls, **witness), safe, alpha
