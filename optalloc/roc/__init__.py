@@ -1,6 +1,35 @@
 """Power curves (ROCs): the power of each test as a function of its size."""
 
+from optalloc.roc._binormal import Binormal
+from optalloc.roc._chi_squared import ChiSquared
 from optalloc.roc._contract import ROC
+from optalloc.roc._empirical import Empirical
+from optalloc.roc._f import F
 from optalloc.roc._gaussian import Gaussian
+from optalloc.roc._mixed import Mixed
+from optalloc.roc._planning import (
+    from_auc,
+    from_cohens_d,
+    from_correlation,
+    from_hazard_ratio,
+    from_power,
+    from_proportions,
+)
+from optalloc.roc._student import StudentT
 
-__all__ = ["ROC", "Gaussian"]
+__all__ = [
+    "ROC",
+    "Binormal",
+    "ChiSquared",
+    "Empirical",
+    "F",
+    "Gaussian",
+    "Mixed",
+    "StudentT",
+    "from_auc",
+    "from_cohens_d",
+    "from_correlation",
+    "from_hazard_ratio",
+    "from_power",
+    "from_proportions",
+]

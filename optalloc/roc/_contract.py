@@ -14,6 +14,7 @@ from scipy import special
 from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled
 from optalloc._inputs import Floats, Ints, Values, per_hypothesis
 from optalloc._numerics import elementwise, falling_roots, log, log_complement
+from optalloc.roc._recipe import Recipe
 
 #: The root finder looks no lower than this log size, whose exponential is 0 in double precision.
 LOG_SMALLEST = -750.0
@@ -55,6 +56,8 @@ class ROC(Printable, ABC):
     _concave: bool = True
     #: Whether a slope can jump, so that a size can stand still while α grows.
     _corners: bool = False
+    #: How to build these curves for another sample size, if they were made from one.
+    _recipe: Recipe | None = None
 
     def __init__(
         self, parameters: Parameters, labels: pd.Index | None, given: Parameters | None = None
@@ -96,7 +99,7 @@ class ROC(Printable, ABC):
         result[rows] = np.where(f_low <= 0, LOG_SMALLEST, LOG_LARGEST)
         inside = (f_low > 0) & (f_high < 0)
         rows = rows[inside]
-        ends = (a[inside] for a in (low, high, f_low, f_high))
+        ends = low[inside], high[inside], f_low[inside], f_high[inside]
         roots = falling_roots(lambda x, i: excess(x, rows[i]), *ends)
         result[rows] = special.log_expit(np.sinh(roots))
         return result
@@ -113,7 +116,7 @@ class ROC(Printable, ABC):
         f_low, f_high = shortfall(low, rows), shortfall(high, rows)
         result = np.where(power <= 0, -np.inf, np.where(f_low < 0, LOG_SMALLEST, 0.0))
         rows = rows[(f_low > 0) & (f_high < 0)]
-        ends = (a[rows] for a in (low, high, f_low, f_high))
+        ends = low[rows], high[rows], f_low[rows], f_high[rows]
         roots = falling_roots(lambda x, i: shortfall(x, rows[i]), *ends)
         result[rows] = special.log_expit(np.sinh(roots))
         return result
@@ -141,6 +144,7 @@ class ROC(Printable, ABC):
         """Return curves of the same family with other per-hypothesis parameters."""
         other = copy.copy(self)
         other._parameters, other._given, other.labels = parameters, {}, None
+        other._recipe = None
         return other
 
     def _take(self, rows: Ints | slice) -> Self:

@@ -1,0 +1,270 @@
+"""Curves estimated from data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from optalloc._display import ids
+from optalloc._inputs import Bools, Floats, Values, a_few, choice, count, positions, vector, warn
+from optalloc.roc import _points
+from optalloc.roc._binormal import Binormal
+from optalloc.roc._contract import ROC
+from optalloc.roc._points import Points
+from optalloc.roc._polyline import Polyline
+
+_METHODS = {"hull": "concave hull", "smooth": "binormal fit", "linear": "points joined by lines"}
+
+
+class Empirical(ROC):
+    """Power curves from ROC points, from scores with labels, or from a sample of p-values.
+
+    The curve must be that of the *test*: the power of the whole main study against its size. The
+    ROC of a marker describes a call on one subject, and is far lower. To plan a study that
+    compares a marker between groups, pass its `auc` to `from_auc`.
+
+    Parameters
+    ----------
+    fpr, tpr : array_like
+        The points of one curve, as from `sklearn.metrics.roc_curve`. They may come in any order
+        and lack (0, 0) and (1, 1). For several curves, use `Empirical.from_points`.
+    method : {"hull", "smooth", "linear"}
+        "hull" is the least concave curve above the points. It follows their luckiest corners, so
+        the power of a noisy curve is overstated. "linear" joins the points themselves: it gives
+        the same sizes, with the points' own power and a `gap`. With either, an allocation warns
+        of sizes below `resolution`. "smooth" fits a `Binormal` curve by maximum likelihood, and
+        extrapolates with it.
+    n_controls : int, optional
+        The number of negatives behind the points. A test of size 0 never rejects, so a true
+        positive rate seen at fpr 0 counts from size 1 / n_controls, or else from the next point.
+
+    Examples
+    --------
+    >>> import optalloc as oa
+    >>> roc = oa.roc.Empirical([0.1, 0.2, 0.5], [0.5, 0.55, 0.9])
+    >>> roc.power([0.05, 0.1, 0.2]).round(3)
+    array([0.25, 0.5 , 0.6 ])
+    """
+
+    def __init__(
+        self, fpr: Values, tpr: Values, method: str = "hull", *, n_controls: int | None = None
+    ) -> None:
+        self._fit([_points.from_rates(fpr, tpr, _controls(n_controls), "")], None, method)
+
+    @classmethod
+    def from_points(
+        cls,
+        curves: Mapping[Any, tuple[Values, Values]] | Sequence[tuple[Values, Values]],
+        method: str = "hull",
+        *,
+        n_controls: int | None = None,
+    ) -> Self:
+        """Return one curve for each (fpr, tpr) pair.
+
+        Parameters
+        ----------
+        curves : mapping or sequence of (fpr, tpr)
+            A mapping's keys label the hypotheses. Thresholds, as a third item, are ignored.
+        method, n_controls
+            As for `Empirical`.
+
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> points = {"a": ([0.1, 0.5], [0.6, 0.9]), "b": ([0.2], [0.5])}
+        >>> oa.roc.Empirical.from_points(points).power(0.1).round(2).to_dict()
+        {'a': 0.6, 'b': 0.25}
+        """
+        items, labels = _items(curves, "curves")
+        n, points = _controls(n_controls), []
+        for name, pair in items:
+            if not isinstance(pair, tuple | list | np.ndarray) or len(pair) not in (2, 3):
+                raise ValueError(f"the entry{name} in curves must be a pair (fpr, tpr)")
+            points.append(_points.from_rates(pair[0], pair[1], n, name))
+        return cls._of(points, labels, method)
+
+    @classmethod
+    def from_scores(cls, scores: Values, is_case: Values, method: str = "hull") -> Self:
+        """Return the curves of scores that run higher in cases than in controls.
+
+        With one score for each subject this is a marker's ROC. It is a test's ROC if each score
+        is the statistic of a whole study, simulated under the alternative or under the null.
+
+        Parameters
+        ----------
+        scores : array_like, pandas.Series or pandas.DataFrame
+            One row for each case or control, and one column for each curve. NaN is left out.
+        is_case : array_like or pandas.Series
+            True or 1 for a case, False or 0 for a control. A Series is aligned by label.
+        method
+            As for `Empirical`.
+
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> oa.roc.Empirical.from_scores([0.1, 0.4, 0.35, 0.8], [0, 0, 1, 1]).auc
+        array([0.75])
+        """
+        case = _cases(is_case, scores)
+        items, labels = _columns(scores, "scores")
+        points = []
+        for name, column in items:
+            values = vector(np.asarray(column), f"scores{name}", missing=True)[0]
+            if values.size != case.size:
+                raise ValueError(
+                    f"scores{name} has {values.size:,} rows, but is_case has {case.size:,}"
+                )
+            cases, controls = (values[group & ~np.isnan(values)] for group in (case, ~case))
+            if not cases.size or not controls.size:
+                raise ValueError(f"scores{name} must include both a case and a control")
+            points.append(_points.from_scores(cases, controls, name))
+        return cls._of(points, labels, method)
+
+    @classmethod
+    def from_pvalues(cls, pvalues: Values, method: str = "hull") -> Self:
+        """Return the curves of tests from samples of their p-values under the alternative.
+
+        Power at size a is the chance that p ≤ a, so the p-values must come from studies as large
+        as the main one, such as simulations of it. For a pilot study with one p-value for each
+        hypothesis, use `optalloc.Design.from_pilot`.
+
+        Parameters
+        ----------
+        pvalues : array_like, pandas.DataFrame or mapping
+            One sample, one column for each test, or a mapping from labels to samples.
+        method
+            As for `Empirical`.
+
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> oa.roc.Empirical.from_pvalues([0.001, 0.01, 0.04, 0.3]).power(0.04)
+        array([0.75])
+        """
+        items, labels = _columns(pvalues, "pvalues")
+        points = [_points.from_pvalues(np.asarray(sample), name) for name, sample in items]
+        return cls._of(points, labels, method)
+
+    @classmethod
+    def _of(cls, points: list[Points], labels: pd.Index | None, method: str) -> Self:
+        self = cls.__new__(cls)
+        self._fit(points, labels, method)
+        return self
+
+    def _fit(self, points: list[Points], labels: pd.Index | None, method: str) -> None:
+        self.method = choice(method, "method", tuple(_METHODS))
+        if method == "smooth":
+            self._model: ROC = _smooth_fit(points, labels)
+        else:
+            self._model = Polyline([curve.vertices() for curve in points], method == "hull")
+        self._concave, self._corners = self._model._concave, self._model._corners
+        resolution = np.array([curve.resolution for curve in points])
+        given = {"auc": np.array([curve.area() for curve in points]), "resolution": resolution}
+        if method == "smooth":
+            given |= self._model._given
+        super().__init__({**self._model._parameters, "resolution": resolution}, labels, given)
+
+    @property
+    def auc(self) -> Any:
+        """The area under the points themselves, whatever the method. Ties count a half."""
+        return self._shown("auc")
+
+    @property
+    def resolution(self) -> Any:
+        """The smallest size of which each curve's data say anything."""
+        return self._shown("resolution")
+
+    def _describe(self) -> str:
+        return f"empirical, {_METHODS[self.method]}"
+
+    def _curves(self) -> ROC:
+        return self._model._with(self._parameters)
+
+    def _power(self, log_size: Floats) -> Floats:
+        return self._curves()._power(log_size)
+
+    def _envelope(self, log_size: Floats) -> Floats:
+        return self._curves()._envelope(log_size)
+
+    def _log_slope(self, log_size: Floats) -> Floats:
+        return self._curves()._log_slope(log_size)
+
+    def _log_size(self, level: Floats) -> Floats:
+        return self._curves()._log_size(level)
+
+    def _log_size_for(self, power: Floats) -> Floats:
+        return self._curves()._log_size_for(power)
+
+    def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
+        return self._curves()._draw(noise, null, rng)
+
+    def _caution(self, log_size: Floats) -> str | None:
+        resolution = self._parameters["resolution"]
+        below = np.flatnonzero(log_size < np.log(resolution) - 1e-9)
+        if self.method == "smooth" or not below.size:
+            return None
+        return (
+            f"the size is below what the empirical curve resolves for "
+            f"{a_few(ids(self.labels, len(self))[below])}: the first gets "
+            f"{np.exp(log_size[below[0]]):.3g}, and its data stop at {resolution[below[0]]:.3g}. "
+            "Error control holds, but the power there is only a straight line to the origin, and "
+            "the sizes may be far from the best. Use method='smooth' to extrapolate with a "
+            "binormal fit"
+        )
+
+
+def _smooth_fit(points: list[Points], labels: pd.Index | None) -> Binormal:
+    effect, sd = np.array([curve.binormal() for curve in points]).T
+    worse = effect < -1e-9
+    if worse.any():
+        warn(
+            f"the fitted curve is worse than chance for {a_few(ids(labels, effect.size)[worse])}, "
+            "and is replaced by the diagonal. If low scores mark the cases, change their sign"
+        )
+    effect = pd.Series(np.maximum(effect, 0.0), labels)
+    return Binormal(effect, np.where(worse, 1.0, sd))
+
+
+def _controls(n_controls: int | None) -> int | None:
+    return None if n_controls is None else count(n_controls, "n_controls")
+
+
+def _items(curves: Any, name: str) -> tuple[list[tuple[str, Any]], pd.Index | None]:
+    """Return each entry with the words that name it in a message, and the labels."""
+    labelled = isinstance(curves, Mapping | pd.DataFrame)
+    if not labelled and not isinstance(curves, list | tuple | np.ndarray):
+        raise ValueError(f"{name} must be a mapping or a list, not {type(curves).__name__}")
+    entries = list(curves.items() if labelled else enumerate(curves))
+    if not entries:
+        raise ValueError(f"{name} is empty: give one entry for each hypothesis")
+    labels = pd.Index([key for key, _ in entries]) if labelled else None
+    if labels is not None and not labels.is_unique:
+        raise ValueError(f"{name} has duplicate labels: {a_few(labels[labels.duplicated()])}")
+    return [(f" of {key!r}", entry) for key, entry in entries], labels
+
+
+def _columns(table: Values, name: str) -> tuple[list[tuple[str, Any]], pd.Index | None]:
+    """Return `_items` of the columns of a table, a mapping, or one column alone."""
+    if isinstance(table, Mapping | pd.DataFrame):
+        return _items(table, name)
+    try:
+        array = np.asarray(table, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold numbers, in columns of one length: {error}") from None
+    return _items(array.T, name) if array.ndim == 2 else ([("", array)], None)
+
+
+def _cases(is_case: Values, scores: Values) -> Bools:
+    rule = "is_case must be True or 1 for a case and False or 0 for a control"
+    try:
+        case, rows = vector(is_case, "is_case")
+    except ValueError as error:
+        raise ValueError(f"{rule}, as from group == 'case' ({error})") from None
+    if not np.isin(case, (0, 1)).all():
+        raise ValueError(f"{rule}, but holds {a_few(np.unique(case))}")
+    if rows is not None and isinstance(scores, pd.Series | pd.DataFrame):
+        case = case[positions(scores.index, rows, "is_case")]
+    return case == 1

@@ -1,0 +1,145 @@
+"""Several families in one problem."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optalloc._display import ids
+from optalloc._inputs import Floats, Ints, a_few
+from optalloc.roc._contract import ROC
+from optalloc.roc._recipe import Recipe, whole_above
+
+
+class Mixed(ROC):
+    """Power curves of different families, as one set of hypotheses.
+
+    Parameters
+    ----------
+    curves : sequence or mapping of ROC
+        The hypotheses are those of each entry in turn, and keep their labels. In a mapping, an
+        entry with one curve is labelled by its key, and one with several by "key:label".
+
+    Examples
+    --------
+    >>> import optalloc as oa
+    >>> trial = oa.roc.Mixed({
+    ...     "pain": oa.roc.from_cohens_d(0.4, n=100),
+    ...     "response": oa.roc.ChiSquared(9.0, df=2),
+    ...     "survival": oa.roc.from_hazard_ratio(0.7, events=150),
+    ... })
+    >>> trial.power(0.05).round(3).to_dict()
+    {'pain': 0.804, 'response': 0.771, 'survival': 0.589}
+    """
+
+    def __init__(self, curves: Sequence[ROC] | Mapping[Any, ROC]) -> None:
+        if not isinstance(curves, Mapping | list | tuple) or not curves:
+            raise ValueError("curves must be a list or a mapping of power curves, and not empty")
+        keys = list(curves) if isinstance(curves, Mapping) else None
+        self._parts = list(curves.values() if isinstance(curves, Mapping) else curves)
+        for key, part in zip(keys or range(len(curves)), self._parts, strict=True):
+            if not isinstance(part, ROC):
+                raise ValueError(
+                    f"curves[{key!r}] must be a power curve, such as optalloc.roc.Gaussian(2.5), "
+                    f"not {type(part).__name__}"
+                )
+        counts = [len(part) for part in self._parts]
+        which = np.repeat(np.arange(len(counts)), counts)
+        row = np.concatenate([np.arange(count) for count in counts])
+        family = np.array([part._describe() for part in self._parts], dtype=object)[which]
+        super().__init__({"part": which, "row": row}, _labels(self._parts, keys), {"test": family})
+        self._concave = all(part._concave for part in self._parts)
+        self._corners = any(part._corners for part in self._parts)
+        self._recipe = _joint_recipe(self._parts, keys)
+
+    def _describe(self) -> str:
+        return "mixed families"
+
+    def _split(self) -> Iterator[tuple[ROC, Ints]]:
+        """Yield the curves from each part that is present, and their positions here."""
+        which, row = self._parameters["part"], self._parameters["row"]
+        order = np.argsort(which, kind="stable")
+        edges = np.searchsorted(which[order], np.arange(len(self._parts) + 1))
+        for k in np.flatnonzero(np.diff(edges)):
+            where = order[edges[k] : edges[k + 1]]
+            # The caller's own object has its parts whole, with their signs and labels.
+            yield self._parts[k] if self._given else self._parts[k]._take(row[where]), where
+
+    def _by_part(self, work: Callable[[ROC, Ints], Floats]) -> Floats:
+        result = np.empty(len(self))
+        for part, where in self._split():
+            result[where] = work(part, where)
+        return result
+
+    def _power(self, log_size: Floats) -> Floats:
+        return self._by_part(lambda part, where: part._power(log_size[where]))
+
+    def _envelope(self, log_size: Floats) -> Floats:
+        return self._by_part(lambda part, where: part._envelope(log_size[where]))
+
+    def _log_slope(self, log_size: Floats) -> Floats:
+        return self._by_part(lambda part, where: part._log_slope(log_size[where]))
+
+    def _log_size(self, level: Floats) -> Floats:
+        return self._by_part(lambda part, where: part._log_size(level[where]))
+
+    def _log_size_for(self, power: Floats) -> Floats:
+        return self._by_part(lambda part, where: part._log_size_for(power[where]))
+
+    def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
+        return self._by_part(lambda part, where: part._draw(noise[where], null[where], rng))
+
+    def _caution(self, log_size: Floats) -> str | None:
+        cautions = []
+        for part, where in self._split():
+            named = part._take(slice(None))
+            named.labels = ids(self.labels, len(self))[where]
+            cautions.append(named._caution(log_size[where]))
+        found = [caution for caution in cautions if caution]
+        if len(found) > 1:
+            return f"{found[0]}. The like holds for {len(found) - 1:,} more of the mixed entries"
+        return found[0] if found else None
+
+
+def _labels(parts: list[ROC], keys: list[Any] | None) -> pd.Index | None:
+    if keys is None and all(part.labels is None for part in parts):
+        return None
+    names: list[Any] = []
+    for k, part in enumerate(parts):
+        if keys is not None:
+            own = ids(part.labels, len(part))
+            names += [keys[k]] if len(part) == 1 else [f"{keys[k]}:{name}" for name in own]
+        elif part.labels is None:
+            names += range(len(names), len(names) + len(part))
+        else:
+            names += list(part.labels)
+    labels = pd.Index(names)
+    if not labels.is_unique:
+        raise ValueError(
+            f"curves has duplicate labels: {a_few(labels[labels.duplicated()].unique())}. "
+            "Give a mapping, whose keys tell the entries apart"
+        )
+    return labels
+
+
+def _joint_recipe(parts: list[ROC], keys: list[Any] | None) -> Recipe | None:
+    """Return the recipe that grows every part by one factor, as enrolling more subjects does."""
+    recipes = [part._recipe for part in parts if part._recipe is not None]
+    if len(recipes) < len(parts):
+        return None
+    # Count subjects rather than events, if any part does.
+    lead = next((recipe for recipe in recipes if not recipe.unit.startswith("events")), recipes[0])
+    unit = lead.unit
+    if any((r.n, r.unit) != (lead.n, lead.unit) for r in recipes) and "proportion" not in unit:
+        unit += " (other sizes in proportion)"
+    least = whole_above(max(recipe.least * lead.n / recipe.n for recipe in recipes))
+    return Recipe(lead.n, unit, least, partial(_scaled, recipes, keys))
+
+
+def _scaled(recipes: list[Recipe], keys: list[Any] | None, factor: float) -> Mixed:
+    parts = [recipe.scaled(factor) for recipe in recipes]
+    return Mixed(parts if keys is None else dict(zip(keys, parts, strict=True)))

@@ -1,0 +1,151 @@
+"""What the t, χ² and F families share: their curves are traced by a critical value."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from optalloc._inputs import Floats, Ints, Values, per_hypothesis, require, vector
+from optalloc._numerics import log_complement
+from optalloc.roc._central import Tails
+from optalloc.roc._contract import LOG_LARGEST, ROC, Parameters
+
+_NEWTON_STEPS = 25
+_MOST_DF = 1e12
+
+
+class Ratio(NamedTuple):
+    """A log likelihood ratio, less its constant −μ, as `value − drop`, and its derivative.
+
+    Close to the ratio's upper limit, `value` is that limit and `drop` keeps its own precision.
+    """
+
+    value: Floats
+    drop: Floats
+    slope: Floats
+
+
+class Statistic(ABC):
+    """Tests that reject above a critical value, held on a scale that covers the whole line.
+
+    The methods may raise floating-point flags on the way to a sound answer.
+    """
+
+    #: Half the noncentrality, on the χ² scale.
+    mu: Floats
+
+    @abstractmethod
+    def take(self, rows: Ints) -> Statistic:
+        """Return some of the tests."""
+
+    @abstractmethod
+    def critical(self, log_size: Floats) -> Floats:
+        """Return the critical value of each size."""
+
+    @abstractmethod
+    def tails(self, critical: Floats) -> Tails:
+        """Return the null law's tails at finite critical values."""
+
+    @abstractmethod
+    def ratio(self, critical: Floats) -> Ratio:
+        """Return the likelihood ratio at any critical value."""
+
+    @abstractmethod
+    def power(self, critical: Floats) -> Floats:
+        """Return the power at any critical value."""
+
+    @abstractmethod
+    def start(self, target: Floats, room: Floats) -> tuple[Floats, Floats]:
+        """Return about where v + μ is `target`, `room` below its limit, and a unit of distance."""
+
+    @abstractmethod
+    def ceiling(self) -> Floats:
+        """Return `ratio(inf).value`."""
+
+
+class StatisticROC(ROC):
+    """Curves whose slope is the likelihood ratio of a `Statistic` at its critical value."""
+
+    @abstractmethod
+    def _statistic(self) -> Statistic:
+        """Return the tests."""
+
+    @property
+    def effect(self) -> Any:
+        """The noncentralities as they were given."""
+        return self._shown("effect")
+
+    def _power(self, log_size: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            tests = self._statistic()
+            power = tests.power(tests.critical(log_size))
+        size = np.exp(log_size)
+        return np.where(tests.mu > 0, np.clip(power, size, 1.0), size)
+
+    def _log_slope(self, log_size: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            tests = self._statistic()
+            ratio = tests.ratio(tests.critical(log_size))
+        return (ratio.value - tests.mu) - ratio.drop
+
+    def _log_size(self, level: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            tests = self._statistic()
+            room = (tests.ceiling() - tests.mu) - level
+            result = np.where(tests.mu > 0, -np.inf, log_complement(np.minimum(level, 0.0)))
+            rows = np.flatnonzero((room > 0) & (tests.mu > 0))
+            if rows.size:
+                result[rows] = _newton(tests.take(rows), level[rows], room[rows])
+        rest = np.flatnonzero(np.isnan(result))
+        if rest.size:
+            result[rest] = ROC._log_size(self._take(rest), level[rest])
+        return np.minimum(result, LOG_LARGEST)
+
+
+def _newton(tests: Statistic, level: Floats, room: Floats) -> Floats:
+    """Return the log sizes at which v = level, or NaN where the iteration does not settle."""
+    result, rows = np.full(level.size, np.nan), np.arange(level.size)
+    x, unit = tests.start(level + tests.mu, room)
+    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+    for _ in range(_NEWTON_STEPS):
+        ratio, tails = tests.ratio(x), tests.tails(x)
+        excess = ((ratio.value - tests.mu) - level) - ratio.drop + tails.lower
+        rate = np.exp(tails.lower_rate)
+        slope = ratio.slope + rate
+        # The excess flattens at both ends, so take the step on a scale that does not:
+        # log(gain / cost) + log(room / (room − excess)), where gain − cost = excess.
+        cost = np.maximum(level + tests.mu, 0.0) - tails.lower
+        bent = np.log1p(excess / cost) - np.log1p(-excess / room)
+        bent_slope = ratio.slope / (cost + excess) + rate / cost + slope / (room - excess)
+        step = -bent / bent_slope
+        step = np.where((cost + excess > 0) & (step * excess < 0), step, -excess / slope)
+        # Newton's method squares its error, so a step this small leaves none that matters.
+        settled = np.abs(step) <= 1e-7 * unit
+        result[rows[settled]] = (tails.upper - np.exp(tails.upper_rate) * step)[settled]
+        going = np.flatnonzero(~settled)
+        if not going.size:
+            break
+        low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
+        reach = 2 * unit + np.abs(x) / 2
+        x = x + np.minimum(np.maximum(step, -reach), reach)
+        x = np.where((x > low) & (x < high), x, (low + high) / 2)
+        if going.size < rows.size:
+            tests = tests.take(going)
+            rows, x, unit, low, high = rows[going], x[going], unit[going], low[going], high[going]
+            level, room = level[going], room[going]
+    return result
+
+
+def with_dfs(effect: Values, dfs: Mapping[str, Values]) -> tuple[Parameters, pd.Index | None]:
+    """Return the effects and degrees of freedom, one of each for each hypothesis."""
+    effects, labels = vector(effect, "effect")
+    given = {"effect": effects}
+    for name, values in dfs.items():
+        df, labels = per_hypothesis(values, name, effects.size, labels)
+        require((df >= 1) & (df <= _MOST_DF), df, name, "lie between 1 and 1e12", labels)
+        given[name] = df
+    return given, labels

@@ -1,0 +1,75 @@
+"""The t test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from optalloc._inputs import Floats, Values, require
+from optalloc.roc._alternative import useful_effect
+from optalloc.roc._central import Central
+from optalloc.roc._contract import Spacing
+from optalloc.roc._signed_t import SignedT
+from optalloc.roc._statistic import StatisticROC, with_dfs
+from optalloc.roc._variance_ratio import VarianceRatio
+
+
+class StudentT(StatisticROC):
+    """Power curves of t tests, from the noncentral t law.
+
+    A t curve has a finite slope at size 0, so a weak effect can get a size of exactly 0.
+
+    Parameters
+    ----------
+    effect : array_like or pandas.Series
+        The noncentrality of each statistic in the main study, `nc` in `scipy.stats.nct`: the
+        true effect over its true standard error. `from_cohens_d` works it out from group sizes.
+    df : float, array_like or pandas.Series
+        Degrees of freedom, for all or for each: at least 1, and not necessarily whole.
+    alternative : {"two-sided", "greater", "less"}
+        As in `scipy.stats`. An effect that points away from a one-sided alternative is taken
+        as 0, with a warning.
+
+    Examples
+    --------
+    >>> import optalloc as oa
+    >>> oa.roc.StudentT([0.0, 1.0, 2.8], df=10).power(0.05).round(3)
+    array([0.05 , 0.148, 0.714])
+    """
+
+    _smooth: ClassVar[Mapping[str, Spacing]] = {
+        "effect": Spacing(offset=0.02, width=0.04),
+        "df": Spacing(offset=0.0, width=0.5),
+    }
+
+    def __init__(self, effect: Values, df: Values, alternative: str = "two-sided") -> None:
+        given, labels = with_dfs(effect, {"df": df})
+        useful = useful_effect(given["effect"], alternative, labels)
+        require(useful <= 1e4, given["effect"], "effect", "lie within ±10,000", labels)
+        super().__init__({"effect": useful, "df": given["df"]}, labels, given)
+        self.alternative = alternative
+
+    @property
+    def df(self) -> Any:
+        """The degrees of freedom of each test."""
+        return self._shown("df")
+
+    def _describe(self) -> str:
+        return f"t tests, {self.alternative}"
+
+    def _statistic(self) -> VarianceRatio | SignedT:
+        effect, df = self._parameters["effect"], self._parameters["df"]
+        law = Central(np.full(df.size, 0.5), df / 2)
+        if self.alternative == "two-sided":
+            return VarianceRatio(effect * effect / 2, law)
+        return SignedT(effect, law)
+
+    def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
+        df, two_sided = self._parameters["df"], self.alternative == "two-sided"
+        effect = ((self._given or self._parameters) if two_sided else self._parameters)["effect"]
+        t = (noise + np.where(null, 0.0, effect)) / np.sqrt(rng.chisquare(df) / df)
+        with np.errstate(all="ignore"):
+            critical = np.log(t * t + 1e-300) if two_sided else np.arcsinh(t / np.sqrt(df))
+            return self._statistic().tails(critical).upper

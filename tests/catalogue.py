@@ -1,0 +1,53 @@
+"""One catalogue of power curves, for every test that must hold for every family.
+
+Each entry builds m curves from a generator. None has labels, and none makes `allocate` warn.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from optalloc import roc
+
+# Fine enough near 0 that no allocation falls below what an empirical curve resolves.
+FPR = np.concatenate([np.geomspace(1e-40, 1e-9, 6), np.geomspace(1e-8, 0.9, 25)])
+
+
+def effects(m, rng):
+    return rng.uniform(0.8, 4.0, m)
+
+
+def points(m, rng, sd=1.0):
+    return [(FPR, special.ndtr((effect + special.ndtri(FPR)) / sd)) for effect in effects(m, rng)]
+
+
+def dented_points(m, rng):
+    """Points of which every third has sunk to the height of the one before."""
+    curves = points(m, rng)
+    for _, tpr in curves:
+        tpr[8::3] = tpr[7:-1:3]
+    return curves
+
+
+def mixed(m, rng):
+    names = ["t-two-sided", "chi-squared", "gaussian-greater"]
+    counts = np.bincount(np.arange(m) % 3)
+    return roc.Mixed([CATALOGUE[name](k, rng) for name, k in zip(names, counts, strict=False)])
+
+
+CATALOGUE: dict[str, Callable[[int, np.random.Generator], roc.ROC]] = {
+    "gaussian-greater": lambda m, rng: roc.Gaussian(effects(m, rng), "greater"),
+    "gaussian-two-sided": lambda m, rng: roc.Gaussian(effects(m, rng)),
+    "t-greater": lambda m, rng: roc.StudentT(effects(m, rng), 12, "greater"),
+    "t-two-sided": lambda m, rng: roc.StudentT(effects(m, rng), 30),
+    "t-own-df": lambda m, rng: roc.StudentT(effects(m, rng), rng.uniform(4, 60, m)),
+    "chi-squared": lambda m, rng: roc.ChiSquared(effects(m, rng) ** 2, 3),
+    "f": lambda m, rng: roc.F(effects(m, rng) ** 2, 3, 40),
+    "binormal-narrow": lambda m, rng: roc.Binormal(effects(m, rng), rng.uniform(0.5, 0.9, m)),
+    "binormal-wide": lambda m, rng: roc.Binormal(effects(m, rng), rng.uniform(1.1, 2.0, m)),
+    "empirical-hull": lambda m, rng: roc.Empirical.from_points(points(m, rng)),
+    "empirical-linear": lambda m, rng: roc.Empirical.from_points(dented_points(m, rng), "linear"),
+    "empirical-smooth": lambda m, rng: roc.Empirical.from_points(points(m, rng, 1.2), "smooth"),
+    "mixed": mixed,
+}
