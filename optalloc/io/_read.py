@@ -1,0 +1,231 @@
+"""The public readers: from any source to a study, or to ROC points."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from optalloc._inputs import choice, count, number
+from optalloc.io._bytes import open_content
+from optalloc.io._containers import frame_table, parquet_table, workbook_table
+from optalloc.io._delimited import delimited_table
+from optalloc.io._headers import Headers, checked_columns, scorer
+from optalloc.io._ids import is_unique
+from optalloc.io._messages import Notes
+from optalloc.io._results import EVIDENCE
+from optalloc.io._roc_points import (
+    RocPoints,
+    build_roc_points,
+    curve_ids,
+    has_roc_points,
+    roc_columns,
+)
+from optalloc.io._rows import Rows
+from optalloc.io._study import Settings, build_study, study_columns
+from optalloc.pilot.study import Study
+
+Columns = Mapping[str, str | None]
+
+
+def _is_frame(source: Any) -> bool:
+    polars = hasattr(source, "to_arrow") and hasattr(source, "columns")
+    return polars or isinstance(source, pd.DataFrame | pa.Table)
+
+
+def _name(source: Any) -> str:
+    """Return what messages and summaries call a source."""
+    if _is_frame(source):
+        return "data frame"
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else Path(source).name or str(source)
+    if not hasattr(source, "read"):
+        raise ValueError(
+            "a table must be a path, an open file, or a pandas or polars data frame, not "
+            + type(source).__name__
+        )
+    name = getattr(source, "name", None)
+    return Path(name).name if isinstance(name, str) and name else "stream"
+
+
+@contextmanager
+def _opened(
+    source: Any, columns: Columns | None, sheet: str | None, encoding: str | None, progress: bool
+) -> Iterator[tuple[Headers, Notes]]:
+    """Open a table. Any error or warning from working on it is prefixed with its name."""
+    name, chosen, notes = _name(source), checked_columns(columns), Notes()
+    try:
+        if _is_frame(source):
+            yield Headers(frame_table(source), chosen), notes
+        else:
+            with open_content(source, progress) as content:
+                if content.head.startswith(b"PK\x03\x04"):
+                    table = workbook_table(content.seekable(), scorer(chosen), sheet, notes)
+                elif content.head.startswith(b"PAR1") and not content.head[4:5].isalnum():
+                    table = parquet_table(content.seekable())
+                else:
+                    table = delimited_table(content, scorer(chosen), encoding, notes)
+                yield Headers(table, chosen), notes
+    except ValueError as error:
+        # With its folder, a mistyped path is easier to spot.
+        missing = isinstance(source, str | os.PathLike) and source != "-"
+        shown = os.fspath(source) if missing and not os.path.exists(source) else name
+        raise ValueError(f"{shown}: {error}") from None
+    notes.issue(name)
+
+
+def _settings(
+    decimal: str | None, level: float | None, cases: int | None, controls: int | None
+) -> Settings:
+    if level is not None and not 0 < number(level, "level") < 1:
+        raise ValueError(f"level must lie strictly between 0 and 1, not {level:g}")
+    return Settings(
+        None if decimal is None else choice(decimal, "decimal", (".", ",")),
+        level,
+        None if cases is None else count(cases, "cases"),
+        None if controls is None else count(controls, "controls"),
+    )
+
+
+def read_study(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    level: float | None = None,
+    cases: int | None = None,
+    controls: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Read a study's results, or a planning table, as the analysis wrote them.
+
+    The output of DESeq2, limma, edgeR, PLINK, REGENIE and METAL, GWAS-SSF files and plain tables
+    need no options. Print the study to see which columns were used and which rows have no result.
+
+    Parameters
+    ----------
+    source : path, "-", file object, data frame or Study
+        Delimited text (also packed with gzip, bzip2 or xz), xlsx or Parquet, told apart by
+        content. "-" is standard input. A pandas index holds the ids if no column does.
+    columns : mapping, optional
+        The header for each role that detection misses, such as ``{"id": "Gene"}``. None in place
+        of a header leaves that role unused.
+    sheet : str, optional
+        The name of the sheet, if several in a workbook hold tables.
+    encoding : str, optional
+        The code page of text without a byte-order mark. By default UTF-8, or else Windows-1252.
+    decimal : {".", ","}, optional
+        The decimal mark, if the cells leave it open.
+    level : float, optional
+        The two-sided level at which a planning table's `power` holds, where no column says.
+    cases, controls : int, optional
+        The group sizes behind a table of AUCs, if it has no columns for them and no `se`.
+    progress : bool
+        Whether to show a progress bar on a terminal.
+
+    Returns
+    -------
+    Study
+
+    Raises
+    ------
+    ValueError
+        If the source cannot be read, or could be read in more than one way.
+
+    Examples
+    --------
+    >>> import io
+    >>> study = read_study(io.StringIO("Gene;logFC;P.Value\\n007;-1,5;0,002\\nTP53;0,3;NA\\n"))
+    >>> study.to_frame()
+         id  pvalue         z             status
+    0   007   0.002 -3.090232
+    1  TP53     NaN       NaN  a missing p-value
+    """
+    if isinstance(source, Study):
+        return source
+    settings = _settings(decimal, level, cases, controls)
+    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+        if has_roc_points(headers) and not _has_results(headers):
+            raise ValueError("the table holds ROC points, not a result for each hypothesis")
+        return build_study(Rows(headers, study_columns(headers), notes), _name(source), settings)
+
+
+def read_roc_points(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    progress: bool = False,
+) -> RocPoints:
+    """Read ROC curves from columns `fpr` and `tpr`, or `specificity` and `sensitivity`.
+
+    The rates may run from 0 to 100, and the rows may come in any order. The parameters are those
+    of `read_study`.
+
+    Returns
+    -------
+    dict
+        For each id, the arrays (fpr, tpr): sorted, from (0, 0) to (1, 1), and with no point
+        twice. A vertical step keeps both its ends. A table without ids gives the one id "curve".
+
+    Examples
+    --------
+    >>> import io
+    >>> read_roc_points(io.StringIO("id,specificity,sensitivity\\nPSA,50,90\\nPSA,75,60\\n"))
+    {'PSA': (array([0.  , 0.25, 0.5 , 1.  ]), array([0. , 0.6, 0.9, 1. ]))}
+    """
+    settings = _settings(decimal, None, None, None)
+    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+        return build_roc_points(Rows(headers, roc_columns(headers), notes), settings.decimal)
+
+
+def read_table(
+    source: Any,
+    *,
+    columns: Columns | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    level: float | None = None,
+    cases: int | None = None,
+    controls: int | None = None,
+    progress: bool = False,
+) -> Study | RocPoints:
+    """Read a table once, as `read_study` or `read_roc_points` would, whichever it calls for.
+
+    Examples
+    --------
+    >>> import io
+    >>> list(read_table(io.StringIO("id,fpr,tpr\\nPSA,0.1,0.6\\n")))
+    ['PSA']
+    >>> read_table(io.StringIO("id,effect\\nPSA,2.8\\n")).expected_z
+    array([2.8])
+    """
+    if isinstance(source, Study):
+        return source
+    settings = _settings(decimal, level, cases, controls)
+    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+        points = has_roc_points(headers)
+        study = not points or _has_results(headers)
+        positions = (roc_columns(headers) if points else []) + (
+            study_columns(headers) if study else []
+        )
+        rows = Rows(headers, positions, notes)
+        # A table of markers may give each one's sensitivity at a cut-off beside its result.
+        if points and not (study and is_unique(curve_ids(rows))):
+            return build_roc_points(rows, settings.decimal)
+        return build_study(rows, _name(source), settings)
+
+
+def _has_results(headers: Headers) -> bool:
+    # Beside ROC points, pROC's "se" is the sensitivity and "t" a threshold.
+    return any(role in headers for role in EVIDENCE if role not in ("se", "t"))

@@ -1,0 +1,149 @@
+"""The loaded columns of a table, by role, with messages that name the row at fault."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from optalloc._inputs import Bools, Floats, a_few
+from optalloc.io._cells import (
+    BadCell,
+    Numbers,
+    as_text,
+    decimal_marks,
+    flags,
+    is_numeric,
+    plain_numbers,
+    spelled_numbers,
+)
+from optalloc.io._headers import Headers
+from optalloc.io._messages import Notes, clipped, counted
+from optalloc.io._table import Column
+
+_COUNTS = ("n", "n_main", "cases", "controls")
+
+
+class Rows:
+    """Loads the columns at `positions`, less blank rows and repeats of the header."""
+
+    def __init__(self, headers: Headers, positions: Iterable[int], notes: Notes) -> None:
+        self.headers, self.notes = headers, notes
+        wanted = sorted(set(positions))
+        self.columns = dict(zip(wanted, headers.table.load(wanted), strict=True))
+        self.ids: Column | None = None
+        #: The header of each role that has been read.
+        self.used: dict[str, str] = {}
+        self._numbers: dict[str, Numbers] = {}
+        #: Once rows are dropped, where each of the others stood.
+        self._origin: np.ndarray | None = None
+        self._drop_non_rows()
+        if not len(self):
+            raise ValueError("the table has a header but no rows")
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.headers
+
+    def _drop_non_rows(self) -> None:
+        table = self.headers.table
+        named = [i for i in self.columns if i not in table.labels] or list(self.columns)
+        blank = self._rows_equal(dict.fromkeys(self.columns, ""))
+        repeats = self._rows_equal({i: table.headers[i] for i in named}) & ~blank
+        for rows, what in ((blank, "blank row"), (repeats, "repeated header")):
+            if rows.any():
+                self.notes.add(f"Skipped {counted(int(rows.sum()), what)}.")
+        self.keep(~(blank | repeats))
+
+    def _rows_equal(self, cells: dict[int, str]) -> Bools:
+        found = np.ones(len(self), dtype=bool)
+        for position in sorted(cells, key=lambda i: not is_numeric(self.columns[i])):
+            column = self.columns[position]
+            if is_numeric(column):
+                found &= flags(column.is_null(nan_is_null=True)) & (cells[position] == "")
+            else:
+                left = column if found.all() else column.filter(found)
+                found[found.copy()] = flags(pc.equal(as_text(left), cells[position]))
+            if not found.any():
+                break
+        return found
+
+    def keep(self, rows: Bools) -> None:
+        """Drop the other rows."""
+        if not rows.all():
+            self.columns = {i: column.filter(rows) for i, column in self.columns.items()}
+            self._origin = np.flatnonzero(rows) if self._origin is None else self._origin[rows]
+
+    def _column(self, role: str) -> Column:
+        position = self.headers.only(role)
+        self.used[role] = self.headers.table.name(position)
+        return self.columns[position]
+
+    def text(self, role: str) -> Column:
+        return as_text(self._column(role))
+
+    def parse(self, roles: Iterable[str], decimal: str | None) -> None:
+        """Read as numbers those of `roles` that the table has. They share one decimal mark."""
+        columns = {role: self._column(role) for role in roles if role in self}
+        plain = {role: plain_numbers(column) for role, column in columns.items()}
+        odd = any(numbers is None for numbers in plain.values())
+        marks = decimal or (decimal_marks(columns.values()) if odd else ".")
+        for role, column in columns.items():
+            numbers = plain[role]
+            try:
+                if numbers is None or (marks == "," and not is_numeric(column)):
+                    numbers = spelled_numbers(
+                        column, marks, declared=decimal is not None, counts=role in _COUNTS
+                    )
+            except BadCell as error:
+                self.refuse(role, error.rows, error.fault)
+            self._numbers[role] = numbers
+            if role not in ("pvalue", "log10_pvalue") and numbers.below.size + numbers.above.size:
+                bounds = np.isin(np.arange(len(self)), [*numbers.below, *numbers.above])
+                self.notes.warn(
+                    f"Censored values of {self.used[role]!r} are read as their bounds: "
+                    f"{self.named(bounds)}."
+                )
+
+    def numbers(self, role: str) -> Numbers:
+        return self._numbers[role]
+
+    def __getitem__(self, role: str) -> Floats:
+        return self._numbers[role].values
+
+    def get(self, role: str) -> Floats | None:
+        return self[role] if role in self._numbers else None
+
+    def row_number(self, row: int) -> int:
+        """Return a row's place below the header, counted from 1."""
+        return 1 + int(row if self._origin is None else self._origin[row])
+
+    def named(self, rows: np.ndarray) -> str:
+        """Count some rows, given as a mask or as positions, and give the first ids."""
+        found = np.flatnonzero(rows) if rows.dtype == bool else rows
+        if self.ids is None:
+            return counted(found.size, "row")
+        first = [clipped(self.ids[int(row)].as_py()) for row in found[:5]]
+        return f"{counted(found.size, 'row')} ({a_few(first, found.size)})"
+
+    def require(self, role: str, ok: Bools, fault: str) -> None:
+        """Refuse the table if a value of `role` is present and not `ok`."""
+        wrong = ~ok & ~np.isnan(self[role])
+        if wrong.any():
+            self.refuse(role, wrong, fault)
+
+    def refuse(self, role: str, rows: Bools, fault: str) -> NoReturn:
+        """Raise the error that quotes the first of `rows` and counts the others."""
+        row, others = int(rows.argmax()), int(rows.sum()) - 1
+        cell = self._column(role)[row : row + 1].cast(pa.large_string())[0].as_py() or ""
+        name = "" if self.ids is None else f" (id {clipped(self.ids[row].as_py())!r})"
+        more = f"; likewise in {counted(others, 'other row')}" if others else ""
+        raise ValueError(
+            f"in row {self.row_number(row):,}{name}, the value {clipped(cell)!r} of "
+            f"{self.used[role]!r} {fault}{more}"
+        ) from None
