@@ -15,6 +15,7 @@ from optalloc._inputs import Floats
 from optalloc.roc._contract import ROC
 from optalloc.sizes._conditions import Conditions, conditions_of
 from optalloc.sizes._contract import SizeFunction
+from optalloc.sizes._maxmin import least_ratio
 from optalloc.sizes._optimal import OptimalSizes
 
 
@@ -30,7 +31,14 @@ class Allocation(Printable):
     alpha : float
         The budget: ∏(1 − size) ≥ 1 − alpha.
     size_function : callable
-        The size function that passes through these sizes, and that the selectors use.
+        The size function that passes through these sizes, and that the selectors use. It is
+        `OptimalSizes` if the sizes lie on that, and otherwise `WeightedSizes` with these `weights`,
+        which equals the sizes at α = `spent`. The selectors keep to those shares, and not to the
+        constraints: see `allocate`.
+    solver : {"lagrangian", "convex"}
+        The solver that was used.
+    objective : {"total", "maxmin"}
+        What was maximised; `objective_value` is its value.
     """
 
     alpha: float
@@ -39,6 +47,8 @@ class Allocation(Printable):
     _sizes: Floats
     _gap: Callable[[], float]
     _notes: tuple[tuple[str, str], ...] = ()
+    solver: str = "lagrangian"
+    objective: str = "total"
 
     @property
     def roc(self) -> ROC:
@@ -49,6 +59,12 @@ class Allocation(Printable):
     def sizes(self) -> Any:
         """Each hypothesis's size: reject it, in a single step, if its p-value is no larger."""
         return labelled(self._sizes, self._problem.labels, "size")
+
+    @cached_property
+    def spent(self) -> float:
+        """1 − ∏(1 − size). It is `alpha`, unless caps or group budgets leave some unspent."""
+        with np.errstate(divide="ignore"):
+            return min(abs(float(np.expm1(np.log1p(-self._sizes).sum()))), self.alpha)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -78,14 +94,24 @@ class Allocation(Printable):
         return float(self._problem._importance @ self._power)
 
     @cached_property
+    def objective_value(self) -> float:
+        """`total_power`, or for "maxmin" the least power / importance where importance is not 0."""
+        if self.objective == "total":
+            return self.total_power
+        return least_ratio(self._problem, self._power)
+
+    @cached_property
+    def _sidak(self) -> Floats:
+        return np.asarray(self.roc.power(self._problem._equal_sizes(self.alpha)))
+
+    @cached_property
     def sidak_power(self) -> float:
-        """The total power of Šidák's equal sizes at the same α."""
-        sizes = self._problem._equal_sizes(self.alpha)
-        return float(self._problem._importance @ np.asarray(self.roc.power(sizes)))
+        """The total power of Šidák's equal sizes at the same α, whatever the constraints."""
+        return float(self._problem._importance @ self._sidak)
 
     @cached_property
     def gap(self) -> float:
-        """A proven bound on how much better any admissible sizes could do on these curves."""
+        """A proven bound on how far any admissible sizes could raise `objective_value`."""
         return self._gap()
 
     @cached_property
@@ -103,13 +129,15 @@ class Allocation(Printable):
         power = f"{self.total_power:.6g}, against {self.sidak_power:.6g} with Šidák sizes"
         if self.sidak_power > 0:
             power += f" ({100 * self.total_power / self.sidak_power:.1f} %)"
-        facts = [
-            ("curves", self.roc._describe()),
-            *self._notes,
-            ("total power", power),
-            ("gap", f"at most {_rounded_up(self.gap)}"),
-            *self.conditions._facts(),
-        ]
+        facts = [("curves", self.roc._describe()), *self._notes, ("total power", power)]
+        gap = f"at most {_rounded_up(self.gap)}"
+        if self.objective == "maxmin":
+            weighted = bool((self._problem._importance[self._problem._funded] != 1).any())
+            least, sidak = "least power" + weighted * " / importance", self._sidak
+            value = f"{self.objective_value:.6g}, against {least_ratio(self._problem, sidak):.6g}"
+            facts.append(("maximised", f"the {least}: {value} with Šidák sizes"))
+            gap += f" in the {least}"
+        facts += [("gap", gap), *self.conditions._facts()]
         table = self.to_frame()
         if m > SHOWN_ROWS:
             table = table.nlargest(SHOWN_ROWS, "size")

@@ -7,7 +7,9 @@ import numpy as np
 from optalloc._inputs import Floats
 from optalloc._numerics import elementwise, log
 from optalloc.sizes import _scales
+from optalloc.sizes._bounded import free_costs
 from optalloc.sizes._optimal import OptimalSizes
+from optalloc.sizes._region import Region, costs_of
 
 _NUDGE = 1e-9
 # What rounding in the curves themselves could hide, as a share of the total power.
@@ -46,3 +48,37 @@ def duality_gap(optimal: OptimalSizes, alpha: float, level: float, sizes: Floats
     if not roc._concave:
         gap += importance @ np.maximum(envelope - np.asarray(roc.power(sizes)), 0.0)
     return float(gap + _ROUNDING * (importance @ envelope))
+
+
+def power_bound(optimal: OptimalSizes, region: Region, prices: Floats) -> float:
+    """Bound the total power of all sizes in the region, given any prices ≥ 0 for its budgets.
+
+    With p the sum of the prices of the budgets that cover a hypothesis, weak duality gives
+
+        Σ f(b) ≤ Σ price × limit + Σ max [f(b) − p b],
+
+    each maximum being over that hypothesis's bounds. The bracket is concave, so its value at any
+    one cost and its derivatives on both sides of it bound the maximum. Poor prices, or a poor
+    choice of that cost, make the bound larger and never wrong.
+    """
+    roc, budgets, top = optimal.roc, region.budgets, optimal._importance.max()
+    lower, price = costs_of(region.loose_floors), budgets.summed(prices)
+    room = np.maximum(budgets.limits - budgets.spent(lower), 0.0)
+    upper = np.minimum(region.upper, lower + budgets.least(room + 1e-14 * budgets.limits))
+    costs = np.clip(free_costs(optimal, log(price), np.arange(len(roc))), lower, upper)
+    log_cost = log(costs)
+
+    def excess(nudge: float) -> Floats:
+        value = optimal._entry(_scales.to_log_size(log_cost + np.log1p(nudge)))
+        return np.exp(np.minimum(np.nan_to_num(value, nan=-np.inf), 690.0)) - price
+
+    below, above = excess(-_NUDGE), excess(_NUDGE)
+    right, left = upper - costs, costs - lower
+    rise = np.maximum(above, 0) * right + np.maximum(below, 0) * np.minimum(_NUDGE * costs, right)
+    rise += np.maximum(-below, 0) * left + np.maximum(-above, 0) * np.minimum(_NUDGE * costs, left)
+    log_size = _scales.to_log_size(log_cost)
+    envelope = elementwise(lambda part: roc._take(part)._envelope(log_size[part]), len(roc))
+    total, paid = optimal._importance @ envelope, prices @ budgets.limits
+    # Prices are those of importance scaled to at most 1.
+    bound = total + top * (paid - (price * costs).sum() + rise.sum())
+    return float(bound + _ROUNDING * (total + top * paid))
