@@ -2,6 +2,10 @@
 
 from optalloc import roc
 from optalloc._inputs import OptallocWarning
+from optalloc.power._compare import compare
+from optalloc.power._comparison import Comparison
+from optalloc.power._plan import plan
+from optalloc.power._sample_size import Plan
 from optalloc.selectors._control import control_fdr, control_fwer
 from optalloc.selectors._result import Result
 from optalloc.sizes._allocate import allocate
@@ -13,16 +17,20 @@ from optalloc.sizes._optimal import OptimalSizes
 __all__ = [
     "Allocation",
     "BonferroniSizes",
+    "Comparison",
     "Condition",
     "Conditions",
     "OptallocWarning",
     "OptimalSizes",
+    "Plan",
     "Result",
     "SidakSizes",
     "WeightedSizes",
     "allocate",
     "check_conditions",
+    "compare",
     "control_fdr",
     "control_fwer",
+    "plan",
     "roc",
 ]

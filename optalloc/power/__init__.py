@@ -1,0 +1,1 @@
+"""Simulated power and error rates, and the sample size that reaches a target."""

@@ -1,0 +1,55 @@
+"""Where a sum of sizes crosses a limit, read from a table of that sum against the level.
+
+The table leaves a narrow stretch of levels in doubt. The rules solve for the sizes of whichever
+simulated hypotheses fall there, so a coarse table costs time and not accuracy.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optalloc._inputs import Floats, Ints
+from optalloc.selectors._sweep import DOUBT
+
+_WIDEST_SPAN = 1e4
+
+
+class Crossing(NamedTuple):
+    """The sum is within its limit at levels from `sure` upwards, and over it below `never`."""
+
+    sure: Floats
+    never: Floats
+
+
+def grid(top: float, bottom: float, points: int, scale: float) -> Floats:
+    """Return falling levels that reach two points past both ends, and thin out after `scale`."""
+    top = top if np.isfinite(top) else 0.0
+    span = min(max(top - bottom, 1e-9 * (1 + abs(top))), _WIDEST_SPAN)
+    scale = min(scale, span / 2)
+    step = np.arcsinh(span / scale) / (points - 5)
+    return top - scale * np.sinh(step * (np.arange(points) - 2))
+
+
+def around(last: Ints, points: int) -> Ints:
+    """Return, along a new first axis, the two nodes up to `last` and the two after it."""
+    return np.clip(last, 1, points - 3) + np.arange(-1, 3)[:, None]
+
+
+def crossing(levels: Floats, sums: Floats, limit: Floats | float, smooth: bool) -> Crossing:
+    """Bracket each crossing, given the levels and sums at the four nodes `around` it.
+
+    The logarithm of the sum is interpolated linearly between the middle two. Three times its
+    second divided difference bounds the error even at a lone kink or jump. If the sum is not
+    `smooth`, nothing is assumed but that it rises as the level falls.
+    """
+    y = np.log(np.maximum(sums, 1e-300) / limit)
+    slopes = np.diff(y, axis=0) / np.diff(levels, axis=0)
+    bend = np.abs(np.diff(slopes, axis=0) / (levels[2:] - levels[:-2])).max(axis=0)
+    width, rise = levels[1] - levels[2], np.maximum(y[2] - y[1], 1e-30)
+    error = 3 * width**2 * bend + DOUBT if smooth else np.inf
+    sure = levels[1] - width * np.clip((-y[1] - error) / rise, 0, 1)
+    never = levels[1] - width * np.clip((-y[1] + error) / rise, 0, 1)
+    # No level compares as at least NaN, not even the infinite level of a p-value of 0.
+    return Crossing(np.where(y[1] <= -DOUBT, sure, np.nan), np.where(y[2] > DOUBT, never, -np.inf))

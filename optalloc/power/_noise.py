@@ -1,0 +1,128 @@
+"""Standard normal noise, with the correlation that the caller describes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optalloc._inputs import Floats, Ints, count, number, per_hypothesis, positions, require
+
+_ROUNDING = 1e-8
+
+
+class Noise:
+    """Independent noise for m statistics."""
+
+    correlated = False
+    description = "independent statistics"
+
+    def __init__(self, m: int) -> None:
+        self._m = m
+
+    def draw(self, studies: int, rng: np.random.Generator) -> Floats:
+        """Return noise by study and hypothesis."""
+        return rng.standard_normal((studies, self._m))
+
+
+class _Factors(Noise):
+    """λ_m F + √(1 − λ_m²) E_m, with one factor F for each block."""
+
+    def __init__(self, loadings: Floats, block: Ints, description: str) -> None:
+        super().__init__(loadings.size)
+        self._loadings, self._own, self._block = loadings, np.sqrt(1 - loadings**2), block
+        self._blocks = int(block.max()) + 1
+        self.correlated = bool((np.bincount(block, loadings != 0) > 1).any())
+        if self.correlated:
+            within = f", within each of {self._blocks:,} blocks" if self._blocks > 1 else ""
+            self.description = description + within
+
+    def draw(self, studies: int, rng: np.random.Generator) -> Floats:
+        own = super().draw(studies, rng) * self._own
+        return own + rng.standard_normal((studies, self._blocks))[:, self._block] * self._loadings
+
+
+class _Matrix(Noise):
+    def __init__(self, matrix: Floats) -> None:
+        super().__init__(len(matrix))
+        if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > _ROUNDING:
+            raise ValueError("correlation must be a symmetric matrix of finite numbers")
+        if np.abs(matrix.diagonal() - 1).max() > _ROUNDING:
+            raise ValueError("correlation must have 1 on its diagonal: rescale a covariance first")
+        values, vectors = np.linalg.eigh(matrix)
+        if values[0] < -_ROUNDING * len(matrix):
+            raise ValueError(
+                f"correlation must be positive semidefinite, but has the eigenvalue {values[0]:.3g}"
+                ": no statistics can have these correlations, so shrink them towards 0"
+            )
+        # The symmetric root is unique, so the draws do not depend on the choice of eigenvectors.
+        self._root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        self.correlated = bool(np.count_nonzero(matrix) > len(matrix))
+        if self.correlated:
+            self.description = "statistics correlated as in the given matrix"
+
+    def draw(self, studies: int, rng: np.random.Generator) -> Floats:
+        return super().draw(studies, rng) @ self._root
+
+
+def as_noise(correlation: Any, blocks: Any, m: int, labels: pd.Index | None) -> Noise:
+    """Return the noise that the arguments `correlation` and `blocks` describe."""
+    if correlation is None:
+        if blocks is not None:
+            raise ValueError("blocks needs a correlation within them, such as correlation=0.5")
+        return Noise(m)
+    try:
+        axes = 1 if isinstance(correlation, Mapping) else np.ndim(correlation)
+    except ValueError:
+        raise ValueError("correlation has rows of unequal length: give a square matrix") from None
+    if axes >= 2:
+        if blocks is not None:
+            raise ValueError("blocks cannot be combined with a correlation matrix: leave one out")
+        return _Matrix(_matrix(correlation, m, labels))
+    if axes == 1:
+        loadings, _ = per_hypothesis(correlation, "correlation", m, labels)
+        require(np.abs(loadings) <= 1, loadings, "correlation", "lie in [-1, 1]", labels)
+        return _Factors(
+            loadings, _blocks(blocks, m, labels), "statistics correlated through one factor"
+        )
+    rho = number(correlation, "correlation")
+    if not 0 <= rho <= 1:
+        raise ValueError(
+            f"correlation must lie in [0, 1], not {rho:g}; give a matrix for negative correlations"
+        )
+    return _Factors(
+        np.full(m, np.sqrt(rho)), _blocks(blocks, m, labels), f"statistics with correlation {rho:g}"
+    )
+
+
+def _matrix(correlation: Any, m: int, labels: pd.Index | None) -> Floats:
+    if isinstance(correlation, pd.DataFrame) and labels is not None:
+        if not all(axis.is_unique for axis in correlation.axes):
+            raise ValueError("correlation has duplicate labels")
+        rows, columns = (positions(labels, axis, "correlation") for axis in correlation.axes)
+        correlation = correlation.iloc[rows, columns]
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"correlation must hold numbers: {error}") from None
+    if matrix.shape != (m, m):
+        raise ValueError(f"correlation has shape {matrix.shape}, but there are {m:,} hypotheses")
+    return matrix
+
+
+def _blocks(blocks: Any, m: int, labels: pd.Index | None) -> Ints:
+    if blocks is None:
+        return np.zeros(m, np.intp)
+    if not pd.api.types.is_list_like(blocks):
+        return np.arange(m) // count(blocks, "blocks")
+    names = pd.Series(blocks)
+    codes = pd.factorize(names)[0]
+    if (codes < 0).any():
+        raise ValueError("blocks has missing values: give every hypothesis a block")
+    named = isinstance(blocks, pd.Series | Mapping)
+    aligned, _ = per_hypothesis(
+        pd.Series(codes, names.index) if named else codes, "blocks", m, labels
+    )
+    return aligned.astype(np.intp)
