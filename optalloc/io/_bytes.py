@@ -152,9 +152,8 @@ class Content:
         if encoding is None and len(re.findall(rb"[\x00-\x08\x0e-\x19]", self.head)) > 2:
             raise ValueError(_BINARY)
         lines = 0
-        for block in self._cut(self._chunks() if encoding is None else self._recoded(encoding)):
-            if b"\r" in block:
-                block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        chunks = self._chunks() if encoding is None else self._recoded(encoding)
+        for block in self._cut(_with_line_feeds(chunks)):
             breaks = np.frombuffer(block, np.uint8) == ord("\n")
             require_rows(lines + int(np.count_nonzero(breaks)) - 1)
             ends = np.flatnonzero(breaks)
@@ -168,14 +167,23 @@ class Content:
             # Cutting only when more follows keeps a small file in one block.
             if len(rest) >= BLOCK_BYTES:
                 end = _end_of_row(rest)
-                _require_line(len(rest) - max(rest.rfind(b"\n"), rest.rfind(b"\r")))
+                _require_line(len(rest) - rest.rfind(b"\n"))
                 if end:
                     yield rest[:end]
                     rest = rest[end:]
             rest += chunk
         if rest:
-            self.ends_in_newline = rest.endswith((b"\n", b"\r"))
+            self.ends_in_newline = rest.endswith(b"\n")
             yield rest if self.ends_in_newline else rest + b"\n"
+
+
+def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Turn CRLF and CR into LF, also where a CRLF spans two chunks."""
+    after_return = False
+    for chunk in chunks:
+        text = chunk.removeprefix(b"\n") if after_return else chunk
+        after_return = chunk.endswith(b"\r")
+        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def _require_line(length: int) -> None:
@@ -188,13 +196,12 @@ def _require_line(length: int) -> None:
 
 def _end_of_row(text: bytes) -> int:
     """Return the offset after the last line break that is not inside a quoted cell."""
-    newline = b"\n" if b"\n" in text else b"\r"
-    last = end = text.rfind(newline, 0, -1) + 1
+    last = end = text.rfind(b"\n") + 1
     quotes = text.count(b'"', 0, end) if b'"' in text else 0
     for _ in range(100):
         if quotes % 2 == 0 and end:
             return end
-        earlier = text.rfind(newline, 0, max(end - 1, 0)) + 1
+        earlier = text.rfind(b"\n", 0, max(end - 1, 0)) + 1
         quotes, end = quotes - text.count(b'"', earlier, end), earlier
     # No cell is that long, so the odd quote is a character of its own, as in 5".
     return last

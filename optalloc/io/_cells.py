@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
@@ -82,6 +83,17 @@ def as_text(column: Column) -> Column:
     return pc.utf8_trim(column.fill_null("") if column.null_count else column, _BLANKS)
 
 
+def composed(text: Column) -> Column:
+    """Return text with each accent joined to its letter: macOS may store them apart."""
+
+    def compose(cells: Column) -> Column:
+        # In Arrow 17, utf8_normalize takes accents apart even when asked to join them.
+        joined = [unicodedata.normalize("NFC", cell) for cell in cells.to_pylist()]
+        return pa.chunked_array([joined], cells.type)
+
+    return _where(~flags(pc.string_is_ascii(text)), text, compose)
+
+
 def as_index(text: Column, name: str | None = None) -> pd.Index:
     """Return text as an index that keeps Arrow's storage: Python strings take five times more."""
     dtype = "string[pyarrow]" if pd.__version__.startswith("2.") else "str"
@@ -110,7 +122,7 @@ def _grouped(mark: str) -> str:
 
 def decimal_marks(columns: Iterable[Column]) -> str:
     """Return the marks that some cell proves to be decimal ones, as 0,5 does and 1,234 does not."""
-    found = set()
+    found: set[str] = set()
     for text in (as_text(column) for column in columns if not is_numeric(column)):
         for mark in set(".,") - found:
             marked = text.filter(pc.match_substring(text, mark))
@@ -148,7 +160,7 @@ def _with_points(text: Column, marks: str, declared: bool, counts: bool) -> Colu
         if declared or (counts and marks == rival):
             thousands |= whole
         unclear = present & ~thousands & (declared | whole)
-        if unclear.any() and not (mark == "." and "." in marks):
+        if unclear.any() and (counts or mark != "." or "." not in marks):
             raise BadCell(
                 unclear,
                 f"does not have the decimal mark {marks!r}"

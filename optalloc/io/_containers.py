@@ -78,7 +78,9 @@ def parquet_table(file: IO[bytes]) -> Table:
     return Table(names, load, [i for i, name in enumerate(names) if name in index])
 
 
-def workbook_table(file: IO[bytes], score: Scorer, sheet: str | int | None, notes: Notes) -> Table:
+def workbook_table(
+    file: IO[bytes], score: Scorer, sheet: str | None, decimal: str | None, notes: Notes
+) -> Table:
     """Return the table on the named sheet of an xlsx workbook, or on the only one that has one."""
     import openpyxl
 
@@ -94,7 +96,7 @@ def workbook_table(file: IO[bytes], score: Scorer, sheet: str | int | None, note
     chosen = _choose_sheet(sheets, score, sheet)
     if len(sheets) > 1:
         notes.add(f"Read the sheet {chosen.title!r}.")
-    rows = _sheet_rows(chosen)
+    rows = _sheet_rows(chosen, decimal or ".")
     top = list(islice(rows, SEARCHED_ROWS))
     if not any(map(filled, top)):
         raise ValueError(f"the sheet {chosen.title!r} is empty")
@@ -114,21 +116,23 @@ def workbook_table(file: IO[bytes], score: Scorer, sheet: str | int | None, note
     return Table(top[at], load)
 
 
-def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
+def _sheet_rows(sheet: Any, decimal: str = ".") -> Iterator[list[str]]:
     # Some programs record too small an extent, which would silently cut the table.
     sheet.reset_dimensions()
     with _damage("workbook"):
         for row in sheet.iter_rows(values_only=True):
-            yield [_cell_text(value) for value in row]
+            yield [_cell_text(value, decimal) for value in row]
 
 
-def _cell_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        value = int(value)
+def _cell_text(value: Any, decimal: str) -> str:
+    if isinstance(value, float):
+        # Spelled like the cells that hold numbers as text, so that one rule reads both.
+        whole = value.is_integer() and abs(value) < 1e15
+        return str(int(value)) if whole else repr(value).replace(".", decimal)
     return "" if value is None else str(value)
 
 
-def _choose_sheet(sheets: list[Any], score: Scorer, wanted: str | int | None) -> Any:
+def _choose_sheet(sheets: list[Any], score: Scorer, wanted: str | None) -> Any:
     titles = [sheet.title for sheet in sheets]
     if not sheets:
         raise ValueError("the workbook has no sheet of cells")

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from optalloc.io._bytes import Content
+from optalloc.io._headers import names_ids
 from optalloc.io._messages import Notes, clipped, counted
 from optalloc.io._table import (
     SEARCHED_ROWS,
@@ -20,6 +21,7 @@ from optalloc.io._table import (
     Table,
     filled,
     find_header,
+    is_number,
     note_preamble,
 )
 
@@ -98,6 +100,11 @@ def _rows(block: bytes, delimiter: str) -> Iterator[tuple[list[str], int]]:
         yield row, reader.line_num
 
 
+def _ids_in_place(headers: list[str], row: list[str]) -> bool:
+    """Tell whether a row with a field too many has it after the id, as "TP53,1,5" does."""
+    return bool(headers) and names_ids(headers[0]) and is_number(row[1]) and not is_number(row[0])
+
+
 def _layout(text: bytes, separator: str, score: Scorer) -> _Layout:
     """Read the top of a file with one separator, and rank the outcome."""
     padded = separator == _PADDING
@@ -112,13 +119,16 @@ def _layout(text: bytes, separator: str, score: Scorer) -> _Layout:
     longer = [row for row in below if len(row) == len(headers) + 1]
     if 2 * len(longer) > len(below):
         # R writes no header for its row names; other programs end each row with a separator.
-        row_names = any(row[-1].strip() for row in longer)
-        headers = ["", *headers] if row_names else [*headers, ""]
+        if not any(row[-1].strip() for row in longer):
+            headers = [*headers, ""]
+        elif not _ids_in_place(headers, longer[0]):
+            headers = ["", *headers]
     fitting = sum(len(row) == len(headers) for row in below)
     known = score(headers)
-    if separator == " " and (fitting < len(below) or "" in headers[1:] or not any(headers[:1])):
+    indented = any(not row[0] for row in below)
+    if separator == " " and (fitting < len(below) or "" in headers[1:] or indented):
         # Unless a single space explains every line, two in a row are padding, not an empty cell.
-        known = known if fitting == len(below) and "" not in headers[1:] else -1
+        known = -1
     regular = len(headers) > 1 and 2 * fitting >= len(below) and known >= 0
     # Spaces also occur inside cells, so they are the separator only if nothing else is.
     marked = regular and known > 0 and separator not in (" ", _PADDING)

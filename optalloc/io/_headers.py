@@ -65,7 +65,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "ref": ("ref",),
     "alt": ("alt",),
     "chromosome": ("chromosome chrom chr",),
-    "position": ("basepairlocation pos bp genpos position",),
+    "position": ("basepairlocation pos bp position", "genpos"),
     "test": (),
     "fpr": ("fpr falsepositiverate 1specificity fpf",),
     "tpr": ("tpr truepositiverate sensitivity sensitivities sens tpf", "recall"),
@@ -84,13 +84,14 @@ _FORMATS: tuple[tuple[str, str, dict[str, tuple[str, ...]]], ...] = (
     ("DESeq2", "basemean log2foldchange", {}),
     ("limma", "aveexpr", {}),
     ("edgeR", "logcpm", {}),
-    ("REGENIE", "genpos allele0 allele1", {"test": ("test",)}),
+    ("REGENIE", "genpos id allele0 allele1", {"test": ("test",)}),
     ("SAIGE", "afallele2", {"effect_allele": ("allele2",), "other_allele": ("allele1",), "t": ()}),
     ("METAL", "markername allele1 allele2", {"n": ("weight", "n"), "log10_pvalue": ("logp",)}),
     ("GWAS-SSF", "basepairlocation effectallele", {}),
     ("PLINK 2", "id a1 obsct", {"test": ("test",), "other_allele": ("omitted ax a2",)}),
     ("PLINK 2", "chrom id a1", {"test": ("test",), "other_allele": ("omitted ax a2",)}),
-    ("PLINK 1", "chr snp", {"test": ("test",), "n": ("nmiss n",)}),
+    ("PLINK 1", "chr snp nmiss", {"test": ("test",), "n": ("nmiss",)}),
+    ("PLINK 1", "chr snp a1", {"test": ("test",)}),
 )
 _ADJUSTED = re.compile(
     r"(p|pvals?|pvalues?)(adj|adjust|adjusted|corr|corrected|fdr|bh|bonf|bonferroni|holm).*"
@@ -115,6 +116,11 @@ def key(header: str) -> str:
 def is_adjusted(header: str) -> bool:
     """Tell whether a header names p-values that are already adjusted for multiplicity."""
     return bool(_ADJUSTED.fullmatch(key(header)))
+
+
+def names_ids(header: str) -> bool:
+    """Tell whether a header is one of those given to ids."""
+    return any(key(header) in group.split() for group in (*SYNONYMS["id"], *NAMES))
 
 
 def scorer(columns: Mapping[str, str | None]) -> Scorer:

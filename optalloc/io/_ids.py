@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from optalloc._inputs import a_few
-from optalloc.io._cells import MISSING, among, as_text, flags, is_numeric, matches
+from optalloc.io._cells import MISSING, among, as_text, composed, flags, is_numeric, matches
 from optalloc.io._headers import Headers
 from optalloc.io._messages import clipped, column_option, counted
 from optalloc.io._rows import Rows
@@ -35,6 +35,11 @@ def id_columns(headers: Headers) -> list[int]:
 
 def is_unique(text: Column) -> bool:
     return len(pc.unique(text)) == len(text)
+
+
+def _repeated(text: Column) -> pa.Array:
+    counts = pc.value_counts(text)
+    return counts.field("values").filter(pc.greater(counts.field("counts"), 1))
 
 
 def holds_words(column: Column) -> bool:
@@ -89,7 +94,10 @@ def _position_ids(rows: Rows, effect: Column | None, other: Column | None) -> Co
         return place
     ordered = pc.less(effect, other)
     pair = [pc.if_else(ordered, effect, other), pc.if_else(ordered, other, effect)]
-    return _joined([place, *pair], ":")
+    ids = _joined([place, *pair], ":")
+    # An insertion and a deletion at one place have the same two alleles, in opposite roles.
+    clash = pc.is_in(ids, value_set=_repeated(ids))
+    return pc.if_else(clash, _joined([place, _joined([other, effect], ">")], ":"), ids)
 
 
 def _choose(rows: Rows, has_alleles: bool) -> int | None:
@@ -147,17 +155,15 @@ def cleaned_ids(rows: Rows, position: int) -> Column:
     rows.used["id"] = rows.headers.table.name(position)
     if any(pc.any(pc.starts_with(ids, mark)).as_py() for mark in "'="):
         ids = pc.replace_substring_regex(ids, r"^'([-+=@].*)$|^=\"(.*)\"$", r"\1\2")
-    foreign = pc.invert(pc.string_is_ascii(ids))
-    if pc.any(foreign).as_py():
-        if rows.headers.table.guessed_encoding():
+    if rows.headers.table.guessed_encoding():
+        foreign = pc.invert(pc.string_is_ascii(ids))
+        if pc.any(foreign).as_py():
             rows.notes.warn(
                 "The file is not UTF-8, and was read as Windows-1252. If the id "
                 f"{clipped(ids.filter(foreign)[0].as_py())!r} is misspelt, give the code page "
                 "with encoding=NAME (--encoding NAME)."
             )
-        # macOS may store an accent apart from its letter.
-        ids = pc.utf8_normalize(ids, "NFC")
-    return ids
+    return composed(ids).cast(pa.large_string())
 
 
 def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
@@ -172,7 +178,7 @@ def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
             unnamed = among(ids, MISSING)
             if count := pc.sum(unnamed).as_py():
                 built = _position_ids(rows, effect, other)
-                ids = pc.if_else(unnamed, built, ids.cast(built.type))
+                ids = pc.if_else(unnamed, built, ids)
                 rows.notes.add(f"Named by position, for want of an id: {counted(count, 'row')}.")
     require_ids(rows, ids)
     rows.ids = ids
@@ -182,8 +188,7 @@ def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
             f"A spreadsheet seems to have made dates of the ids in {rows.named(dates)}."
         )
     if not is_unique(ids):
-        counts = pc.value_counts(ids)
-        twice = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+        twice = _repeated(ids)
         raise ValueError(
             f"duplicate ids in {rows.used.get('id', 'the positions')!r}: "
             f"{a_few(map(clipped, twice[:5].to_pylist()), len(twice))}. Each hypothesis needs one "

@@ -12,6 +12,9 @@ from optalloc.io._results import Results, require_raw_pvalues, statuses
 from optalloc.io._rows import Rows
 from optalloc.io._statistics import z_for_power
 
+#: Also true of "<0.001" and of an interval such as "(0.1, 0.5)".
+_BEGINS_WITH_NUMBER = r"^[-+−±<>≤=(\[ ]*[.,]?\d"
+
 
 def planning_roles(headers: Headers) -> list[str]:
     """Return the roles that give the expected z, or say why this is not a planning table."""
@@ -58,12 +61,9 @@ def _require_effect_alone(rows: Rows) -> None:
     for position in doubtful_columns(rows.headers):
         if rows.headers.table.name(position) == rows.used.get("id"):
             continue
-        text = as_text(rows.columns[position][:1000])
-        present = ~flags(among(text, MISSING))
-        if (
-            2 * matches(text, r"^[-+−±<>≤=(\[ ]*[.,]?\d[^a-df-su-zA-DF-Z]*(to.*)?$").sum()
-            > present.sum()
-        ):
+        text = as_text(rows.columns[position])
+        cells = text.filter(~flags(among(text, MISSING)))
+        if 2 * matches(cells, _BEGINS_WITH_NUMBER).sum() > len(cells):
             numeric.append(position)
     if numeric:
         raise _not_a_plan(rows.used["effect"], f"but {rows.headers.listed(numeric)} holds numbers")

@@ -55,26 +55,32 @@ def _name(source: Any) -> str:
 
 @contextmanager
 def _opened(
-    source: Any, columns: Columns | None, sheet: str | None, encoding: str | None, progress: bool
+    source: Any,
+    columns: Columns | None,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+    progress: bool,
 ) -> Iterator[tuple[Headers, Notes]]:
     """Open a table. Any error or warning from working on it is prefixed with its name."""
     name, chosen, notes = _name(source), checked_columns(columns), Notes()
+    score = scorer(chosen)
     try:
         if _is_frame(source):
             yield Headers(frame_table(source), chosen), notes
         else:
             with open_content(source, progress) as content:
                 if content.head.startswith(b"PK\x03\x04"):
-                    table = workbook_table(content.seekable(), scorer(chosen), sheet, notes)
+                    table = workbook_table(content.seekable(), score, sheet, decimal, notes)
                 elif content.head.startswith(b"PAR1") and not content.head[4:5].isalnum():
                     table = parquet_table(content.seekable())
                 else:
-                    table = delimited_table(content, scorer(chosen), encoding, notes)
+                    table = delimited_table(content, score, encoding, notes)
                 yield Headers(table, chosen), notes
     except ValueError as error:
         # With its folder, a mistyped path is easier to spot.
-        missing = isinstance(source, str | os.PathLike) and source != "-"
-        shown = os.fspath(source) if missing and not os.path.exists(source) else name
+        is_path = isinstance(source, str | os.PathLike) and source != "-"
+        shown = os.fspath(source) if is_path and not os.path.exists(source) else name
         raise ValueError(f"{shown}: {error}") from None
     notes.issue(name)
 
@@ -151,7 +157,7 @@ def read_study(
     if isinstance(source, Study):
         return source
     settings = _settings(decimal, level, cases, controls)
-    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
         if has_roc_points(headers) and not _has_results(headers):
             raise ValueError("the table holds ROC points, not a result for each hypothesis")
         return build_study(Rows(headers, study_columns(headers), notes), _name(source), settings)
@@ -184,7 +190,7 @@ def read_roc_points(
     {'PSA': (array([0.  , 0.25, 0.5 , 1.  ]), array([0. , 0.6, 0.9, 1. ]))}
     """
     settings = _settings(decimal, None, None, None)
-    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
         return build_roc_points(Rows(headers, roc_columns(headers), notes), settings.decimal)
 
 
@@ -213,7 +219,7 @@ def read_table(
     if isinstance(source, Study):
         return source
     settings = _settings(decimal, level, cases, controls)
-    with _opened(source, columns, sheet, encoding, progress) as (headers, notes):
+    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
         points = has_roc_points(headers)
         study = not points or _has_results(headers)
         positions = (roc_columns(headers) if points else []) + (

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats
-from optalloc._numerics import LOG_2, log
-from optalloc.io._cells import logarithms
-from optalloc.io._headers import Headers, is_adjusted
+from optalloc._numerics import log
+from optalloc.io._headers import Headers
 from optalloc.io._messages import column_option, option
+from optalloc.io._pvalues import Statistic, given_pvalues
 from optalloc.io._rows import Rows
-from optalloc.io._statistics import auc_null_se, chi_squared_log_p, normal_log_p, student_log_p
+from optalloc.io._statistics import auc_null_se
 
 #: Any one of these makes a table one of results.
 EVIDENCE = ("pvalue", "log10_pvalue", "z", "t", "chisq", "se", "auc")
-#: Rows on which a table's p-values are compared with its statistic.
-_SAMPLE = 5000
 #: Weak results all of one sign, if so many, have a chance of one in a billion.
 _ONE_SIGNED = 30
 
@@ -102,9 +100,9 @@ def read_results(rows: Rows, cases: int | None, controls: int | None) -> Results
         se = np.where((se > 0) & np.isfinite(se), se, np.nan)
     elif not given and not any(role in rows for role in ("z", "t", "chisq")):
         se = _auc_se(rows, cases, controls)
-    statistic = _Statistic.of(rows, effect, se, df)
+    statistic = Statistic.of(rows, effect, se, df)
     if given:
-        pvalues, log_pvalues = _given_pvalues(rows, statistic)
+        pvalues, log_pvalues = given_pvalues(rows, statistic)
         reasons["a missing p-value"] = np.isnan(pvalues)
     else:
         assert statistic is not None  # `result_roles` has refused any other table.
@@ -114,9 +112,8 @@ def read_results(rows: Rows, cases: int | None, controls: int | None) -> Results
         if "ratio" in rows and statistic.wald and "log" not in rows.used["se"].lower():
             rows.notes.warn(f"{rows.used['se']!r} is taken as the se of the log of the ratio.")
         if statistic.df is not None:
-            reasons["a df that is missing or not positive"] = ~np.isnan(statistic.values) & ~(
-                statistic.df > 0
-            )
+            present = ~np.isnan(statistic.values)
+            reasons["a df that is missing or not positive"] = present & ~(statistic.df > 0)
         reasons["a missing statistic"] = np.isnan(pvalues)
 
     status = statuses(rows, reasons)
@@ -171,125 +168,6 @@ def _auc_se(rows: Rows, cases: int | None, controls: int | None) -> Floats:
                 f"or give {option('cases', 'N')} and {option('controls', 'N')}"
             )
     return auc_null_se(*sizes)
-
-
-@dataclass(frozen=True)
-class _Statistic:
-    """A test statistic whose null distribution the table determines."""
-
-    values: Floats
-    description: str
-    df: Floats | None = None
-    squared: bool = False
-    wald: bool = False
-
-    @classmethod
-    def of(
-        cls, rows: Rows, effect: Floats | None, se: Floats | None, df: Floats | None
-    ) -> _Statistic | None:
-        if "z" in rows:
-            return cls(rows["z"], f"{rows.used['z']!r} as a normal score")
-        if "t" in rows:
-            return None if df is None else cls(rows["t"], f"{rows.used['t']!r} as Student's t", df)
-        if (chisq := rows.get("chisq")) is not None:
-            rows.require("chisq", chisq >= 0, "is negative, which no chi-square is")
-            return cls(chisq, f"{rows.used['chisq']!r} as a chi-square", df, squared=True)
-        if effect is None or se is None:
-            return None
-        with np.errstate(over="ignore"):
-            ratio = np.where(np.isinf(effect), np.nan, effect / se)
-        if "se" not in rows:
-            return cls(ratio, "the AUC by the normal approximation to the Mann–Whitney test")
-        law = "a normal score" if df is None else "Student's t"
-        return cls(ratio, f"effect / se as {law}", df, wald=True)
-
-    def log_p(self, rows: slice | np.ndarray) -> Floats:
-        if self.df is None:
-            return normal_log_p(self.values[rows])
-        df = np.where(self.df[rows] > 0, self.df[rows], np.nan)
-        return (chi_squared_log_p if self.squared else student_log_p)(self.values[rows], df)
-
-
-def _own_pvalues(rows: Rows) -> tuple[Floats, Floats]:
-    numbers = rows.numbers("pvalue")
-    pvalues = numbers.values
-    rows.require("pvalue", (pvalues >= 0) & (pvalues <= 1), "is not a p-value between 0 and 1")
-    if is_adjusted(rows.used["pvalue"]):
-        rows.notes.warn(f"{rows.used['pvalue']!r} seems adjusted, but raw p-values are needed.")
-    if numbers.below.size:
-        rows.notes.warn(f"Censored p-values are read as their bounds: {rows.named(numbers.below)}.")
-    if numbers.above.size:
-        # Taking >0.05 for 0.05 could reject a hypothesis whose p-value is 0.9.
-        pvalues[numbers.above] = 1
-        rows.notes.warn(
-            f"Censored p-values such as >0.05 are read as 1: {rows.named(numbers.above)}."
-        )
-    return pvalues, logarithms(numbers)
-
-
-def _logged_pvalues(rows: Rows) -> Floats:
-    """Return log p from a column of log10 p or of −log10 p: the sign tells which."""
-    numbers = rows.numbers("log10_pvalue")
-    values = numbers.values
-    negated = (values > 0).sum() >= (values < 0).sum()
-    side = values if negated else -values
-    rows.require("log10_pvalue", side >= 0, "has the other sign, and so gives a p-value above 1")
-    if numbers.below.size + numbers.above.size:
-        side[numbers.below if negated else numbers.above] = 0
-        censored = np.union1d(numbers.below, numbers.above)
-        rows.notes.warn(
-            f"Censored p-values are read as their upper bounds: {rows.named(censored)}."
-        )
-    return -np.log(10) * side
-
-
-def _given_pvalues(rows: Rows, statistic: _Statistic | None) -> tuple[Floats, Floats]:
-    """Return the table's own p-values and their logarithms, filling in the size of any zeros."""
-    if "pvalue" not in rows:
-        log_pvalues = _logged_pvalues(rows)
-        pvalues = np.exp(log_pvalues)
-    else:
-        pvalues, log_pvalues = _own_pvalues(rows)
-        if "log10_pvalue" in rows:
-            logged = _logged_pvalues(rows)
-            lost = ~(pvalues >= np.finfo(float).tiny) & ~np.isnan(logged)
-            log_pvalues[lost] = logged[lost]
-            pvalues = np.where(np.isnan(pvalues), np.exp(log_pvalues), pvalues)
-    zeros = np.flatnonzero(np.isneginf(log_pvalues))
-    if statistic is not None:
-        # A zero has underflowed or, if the statistic explains the other rows, been rounded.
-        limit = np.log(5e-4 if _agrees(rows, statistic, log_pvalues) else 1e-300)
-        implied = statistic.log_p(zeros)
-        log_pvalues[zeros] = np.where(implied < limit, implied, -np.inf)
-        if (implied < limit).any():
-            rows.notes.add(
-                "A p-value of 0 takes its magnitude from the statistic: "
-                f"{rows.named(zeros[implied < limit])}."
-            )
-        zeros = zeros[~(implied < limit)]
-    if zeros.size:
-        rows.notes.add(f"A p-value of exactly 0, of unknown magnitude: {rows.named(zeros)}.")
-    return pvalues, log_pvalues
-
-
-def _agrees(rows: Rows, statistic: _Statistic, log_pvalues: Floats) -> bool:
-    """Tell whether the p-values are those of the statistic, and warn if they are one-sided."""
-    sample = np.arange(0, len(rows), max(len(rows) // _SAMPLE, 1))
-    implied, own = statistic.log_p(sample), log_pvalues[sample]
-    known = np.isfinite(implied) & np.isfinite(own)
-    implied, own = implied[known], own[known]
-    if not own.size:
-        return False
-    half = implied - LOG_2
-    one_sided = (np.abs(own - half) < 0.02) | (np.abs(np.exp(own) + np.exp(half) - 1) < 1e-3)
-    two_sided = np.abs(own - implied) < 0.1
-    if one_sided.mean() > 0.8 and two_sided.mean() < 0.5:
-        role = "pvalue" if "pvalue" in rows else "log10_pvalue"
-        rows.notes.warn(
-            "The p-values seem to be one-sided, but are taken as two-sided, which can void the "
-            f"guarantee. To compute them from the statistic, give {column_option(role, '')}."
-        )
-    return bool(two_sided.mean() > 0.8)
 
 
 def _signs(rows: Rows, effect: Floats | None, pvalues: Floats) -> Floats | None:

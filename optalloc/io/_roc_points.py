@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +89,16 @@ def _curve(name: str, fpr: Floats, tpr: Floats) -> tuple[Floats, Floats]:
     return fpr, np.maximum.accumulate(tpr)
 
 
+def _warn_of_misspellings(rows: Rows, names: list[str]) -> None:
+    """Warn of ids such as PSA and psa, which would split one curve in two."""
+    seen: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".")
+        if seen.setdefault(plain, name) != name:
+            rows.notes.warn(f"{seen[plain]!r} and {name!r} are read as two separate curves.")
+            return
+
+
 def build_roc_points(rows: Rows, decimal: str | None) -> RocPoints:
     """Return the curves in the columns that `roc_columns` named, in order of first appearance."""
     ids = curve_ids(rows)
@@ -98,6 +109,7 @@ def build_roc_points(rows: Rows, decimal: str | None) -> RocPoints:
     if not complete.all():
         rows.notes.warn(f"Points with a missing rate are left out: {rows.named(~complete)}.")
     names = pc.unique(ids)
+    _warn_of_misspellings(rows, names.to_pylist())
     codes = pc.index_in(ids, names).to_numpy()[complete]
     order = np.flatnonzero(complete)[np.argsort(codes, kind="stable")]
     parts = np.split(order, np.cumsum(np.bincount(codes, minlength=len(names)))[:-1])

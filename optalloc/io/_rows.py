@@ -21,7 +21,7 @@ from optalloc.io._cells import (
     spelled_numbers,
 )
 from optalloc.io._headers import Headers
-from optalloc.io._messages import Notes, clipped, counted
+from optalloc.io._messages import Notes, clipped, column_option, counted
 from optalloc.io._table import Column
 
 _COUNTS = ("n", "n_main", "cases", "controls")
@@ -53,7 +53,12 @@ class Rows:
     def _drop_non_rows(self) -> None:
         table = self.headers.table
         named = [i for i in self.columns if i not in table.labels] or list(self.columns)
-        blank = self._rows_equal(dict.fromkeys(self.columns, ""))
+        # A frame's index numbers its blank rows too, so it counts only where it may be the id.
+        has_ids = "id" in self.headers or self.headers.names
+        filled = [
+            i for i in self.columns if i in named or not (has_ids and is_numeric(self.columns[i]))
+        ]
+        blank = self._rows_equal(dict.fromkeys(filled, ""))
         repeats = self._rows_equal({i: table.headers[i] for i in named}) & ~blank
         for rows, what in ((blank, "blank row"), (repeats, "repeated header")):
             if rows.any():
@@ -101,7 +106,8 @@ class Rows:
                         column, marks, declared=decimal is not None, counts=role in _COUNTS
                     )
             except BadCell as error:
-                self.refuse(role, error.rows, error.fault)
+                hint = f" (to leave the column out, give {column_option(role, '')})"
+                self.refuse(role, error.rows, error.fault + hint * bool(error.rows.all()))
             self._numbers[role] = numbers
             if role not in ("pvalue", "log10_pvalue") and numbers.below.size + numbers.above.size:
                 bounds = np.isin(np.arange(len(self)), [*numbers.below, *numbers.above])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optalloc.io._cells import as_index
+from optalloc.io._cells import as_index, composed
 from optalloc.io._headers import SYNONYMS, Headers
 from optalloc.io._ids import VARIANT, alleles, id_columns, read_ids
 from optalloc.io._planning import doubtful_columns, planning_roles, read_plan
@@ -60,6 +60,16 @@ def _check_design(rows: Rows) -> None:
             rows.refuse("importance", wrong, "is not a finite number of at least 0")
 
 
+def _refuse_totals(rows: Rows, last_id: str, roles: list[str]) -> None:
+    """Refuse a last row of sums. Its name alone proves nothing: a total score is an endpoint."""
+    if len(rows) < 3 or last_id.casefold().rstrip(":") not in ("total", "totals", "sum"):
+        return
+    for values in (rows[role] for role in roles if role in rows):
+        above = values[:-1][np.isfinite(values[:-1])]
+        if np.count_nonzero(above) > 1 and np.isclose(values[-1], above.sum(), rtol=1e-3, atol=0):
+            raise ValueError(f"the last row, {last_id!r}, is the sum of the others: remove it")
+
+
 def build_study(rows: Rows, source: str, settings: Settings) -> Study:
     """Return the study in the columns that `study_columns` named."""
     headers = rows.headers
@@ -68,13 +78,14 @@ def build_study(rows: Rows, source: str, settings: Settings) -> Study:
     effect_alleles, other_alleles = alleles(rows)
     ids = read_ids(rows, effect_alleles, other_alleles)
     rows.parse([*roles, *_DESIGN], settings.decimal)
+    _refuse_totals(rows, ids[-1].as_py(), [*roles, *_DESIGN])
     _check_design(rows)
     if planning:
         results = read_plan(rows, roles[0], settings.level)
     else:
         results = read_results(rows, settings.cases, settings.controls)
     note_program(rows)
-    group = rows.text("group").to_numpy() if "group" in rows else None
+    group = composed(rows.text("group")).to_numpy() if "group" in rows else None
     return Study(
         ids=as_index(ids, "id"),
         **vars(results),

@@ -51,10 +51,13 @@ def filled(row: Sequence[str]) -> int:
     return sum(bool(cell.strip(" \t\xa0\x1a")) for cell in row)
 
 
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip()))
+
+
 def holds_data(row: Sequence[str]) -> bool:
     """Tell whether a row has a number beside something else, as no title or comment does."""
-    numbers = any(_NUMBER.fullmatch(cell.strip()) for cell in row)
-    return numbers and filled(row) > 1 and not row[0].startswith("#")
+    return any(map(is_number, row)) and filled(row) > 1 and not row[0].startswith("#")
 
 
 def find_header(rows: Sequence[Sequence[str]], score: Scorer) -> int:
