@@ -2,6 +2,11 @@
 
 from optalloc import roc
 from optalloc._inputs import OptallocWarning
+from optalloc.design import Design, example_studies
+from optalloc.io import read_roc_points, read_study
+from optalloc.pilot._agreement import Agreement
+from optalloc.pilot._main_study import StudyResult
+from optalloc.pilot.study import Study
 from optalloc.power._compare import compare
 from optalloc.power._comparison import Comparison
 from optalloc.power._plan import plan
@@ -15,22 +20,29 @@ from optalloc.sizes._conditions import Condition, Conditions, check_conditions
 from optalloc.sizes._optimal import OptimalSizes
 
 __all__ = [
+    "Agreement",
     "Allocation",
     "BonferroniSizes",
     "Comparison",
     "Condition",
     "Conditions",
+    "Design",
     "OptallocWarning",
     "OptimalSizes",
     "Plan",
     "Result",
     "SidakSizes",
+    "Study",
+    "StudyResult",
     "WeightedSizes",
     "allocate",
     "check_conditions",
     "compare",
     "control_fdr",
     "control_fwer",
+    "example_studies",
     "plan",
+    "read_roc_points",
+    "read_study",
     "roc",
 ]

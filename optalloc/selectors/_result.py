@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -49,7 +49,6 @@ class Result(Printable):
     #: Where each row of the result stands in the rule, or −1; None if they are in the same order.
     _rows: Ints | None = None
     _notes: tuple[tuple[str, str], ...] = ()
-    _columns: Mapping[str, Any] = field(default_factory=dict)
 
     def _in_order(self, values: np.ndarray, missing: Any = np.nan) -> np.ndarray:
         values = np.where(self._rule.evidence.tested, values, missing)
@@ -145,7 +144,6 @@ class Result(Printable):
                 "reject": self._reject,
                 "threshold": self._crossing.thresholds,
                 "generalized_pvalue": self._generalized,
-                **self._columns,
             }
         )
 

@@ -1,0 +1,138 @@
+"""What the pilot says of each hypothesis's true effect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from optalloc._inputs import Floats, Ints
+from optalloc.pilot import _prior
+from optalloc.pilot.study import Study
+
+#: An effect differs between the pilot and the main study by this share of itself (one SD).
+DISAGREEMENT = 0.2
+# The z-score of the smallest positive double, for a p-value given as 0.
+_Z_OF_ZERO = 38.5
+_MOST_KINDS = 2000
+_MOST_UNBINNED = 300
+
+
+class Kinds(NamedTuple):
+    """Hypotheses that the pilot cannot tell apart, but for sign. The last kind has no data."""
+
+    of: Ints
+    z: Floats
+    precision: Floats
+    scale: Floats
+    stratum: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The pilot's z is N(precision × θ, 1) and the main study's about N(scale × θ, 1).
+
+    `z` is NaN for a row without data, and `signs` is 0 where its direction is unknown. `priors`
+    has a row of weights on the magnitudes in `grid` for each stratum, and a last row for a
+    hypothesis of which nothing is known.
+    """
+
+    z: Floats
+    signs: Floats
+    precision: Floats
+    scale: Floats
+    stratum: Ints
+    grid: Floats
+    priors: Floats
+    fitted: bool
+
+    @classmethod
+    def of(cls, pilot: Study, precision: Floats, scale: Floats) -> Posterior:
+        z = np.nan_to_num(pilot.z, nan=np.nan, posinf=_Z_OF_ZERO, neginf=-_Z_OF_ZERO)
+        usable = ~np.isnan(z)
+        if not usable.any():
+            raise ValueError(f"{pilot.source} has no usable row, so it cannot serve as a pilot")
+        signs = np.zeros(z.size) if pilot.signs is None else np.where(usable, pilot.signs, 0.0)
+        seen, own = np.minimum(np.abs(z[usable]), _prior.LARGEST_Z), precision[usable]
+        grid, stratum = _prior.magnitudes((seen / own).max()), np.full(z.size, -1)
+        fitted = seen.size >= _prior.FEWEST_TO_FIT
+        if fitted:
+            se, df = (x if x is None else x[usable] for x in (pilot.se, getattr(pilot, "df", None)))
+            stratum[usable] = _prior.strata(seen, se, df)
+            priors = _prior.fit(seen, own, stratum[usable], grid)
+        else:
+            stratum[usable], priors = 0, _prior.flat(seen, own, grid)
+        return cls(z, signs, precision, scale, stratum, grid, priors, fitted)
+
+    @property
+    def means(self) -> Floats:
+        """The values of θ that `weights` refers to."""
+        return np.r_[self.grid, -self.grid]
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        usable = ~np.isnan(self.z)
+        z = np.minimum(np.abs(np.where(usable, self.z, 0.0)), _prior.LARGEST_Z)
+        typical = float(np.median(self.scale))
+        columns = [z, self.precision, self.scale, self.stratum]
+        of = np.arange(z.size)
+        if z.size > _MOST_UNBINNED:
+            # Bins of z are 0.1 wide near 0, and grow once it is clear that the effect is real.
+            axes = [10 * np.arcsinh(z / 10), np.log(self.precision), np.log(self.scale / typical)]
+            steps = np.array([0.1, 0.05, 0.05])
+            while True:
+                bins = [
+                    np.rint(x / step).astype(np.intp) for x, step in zip(axes, steps, strict=True)
+                ]
+                key = self.stratum + 1
+                for index in bins:
+                    key = key * 4096 + (index - index.min())
+                of, keys = pd.factorize(key, sort=True)
+                if keys.size <= _MOST_KINDS:
+                    break
+                steps *= (1.2, 1.6, 1.6)
+            example = np.empty(keys.size, np.intp)
+            example[of] = np.arange(z.size)
+            z, precision, scale = (b[example] * step for b, step in zip(bins, steps, strict=True))
+            columns = [10 * np.sinh(z / 10), np.exp(precision), typical * np.exp(scale)]
+            columns.append(self.stratum[example])
+        last = (0.0, 1.0, typical, -1)
+        return Kinds(of, *(np.append(x, value) for x, value in zip(columns, last, strict=True)))
+
+    def weights(self, priors: Floats) -> Floats:
+        """Return each kind's posterior on `means`, with its pilot z taken as positive."""
+        kinds = self.kinds
+        # Without data the precision is 0, which leaves the prior as it is.
+        evidence = _prior.likelihood(kinds.z, kinds.precision * (kinds.stratum >= 0), self.means)
+        weights = (evidence + 1e-250) * np.hstack([priors, priors])[kinds.stratum]
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _truth(self) -> Floats:
+        return self.weights(self.priors)
+
+    @cached_property
+    def non_null(self) -> Floats:
+        """Each hypothesis's chance of an effect other than 0."""
+        if not self.fitted:
+            return np.ones(self.z.size)
+        return self._truth[:, self.means != 0].sum(axis=1)[self.kinds.of]
+
+    @cached_property
+    def _ladder(self) -> Floats:
+        # Kind k's distribution function runs from k to k + 1, so one search serves all kinds.
+        steps = np.minimum(np.cumsum(self._truth, axis=1), 1.0)
+        return (steps + np.arange(len(steps))[:, None]).ravel()
+
+    def draw_means(self, rng: np.random.Generator) -> Floats:
+        """Draw the true mean of each z in the main study; it is exactly 0 for a null."""
+        m, means = self.z.size, self.means
+        found = np.searchsorted(self._ladder, self.kinds.of + rng.random(m), side="right")
+        theta = means[np.clip(found - self.kinds.of * means.size, 0, means.size - 1)]
+        if not self.fitted:  # a flat prior is continuous, and has no nulls
+            theta = theta + rng.uniform(-0.1, 0.1, m)
+        signs = np.where(self.signs == 0, rng.choice([-1.0, 1.0], m), self.signs)
+        return signs * self.scale * theta * (1 + DISAGREEMENT * rng.standard_normal(m))
