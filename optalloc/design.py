@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._display import Printable, Summary
-from optalloc._inputs import Values, as_weights, choice, per_hypothesis, probability
+from optalloc._inputs import Values, as_weights, choice, count, number, per_hypothesis, probability
 from optalloc.io import read_roc_points, read_study
 from optalloc.io._atomic import PathLike
 from optalloc.io._design_parts import Parts, from_content, to_content
@@ -32,6 +32,10 @@ from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._sample_sizes import sample_sizes
 from optalloc.pilot.join import join
 from optalloc.pilot.study import Study
+from optalloc.power._compare import compare, compare_forecast
+from optalloc.power._comparison import Comparison
+from optalloc.power._plan import plan, plan_forecast
+from optalloc.power._sample_size import Plan
 from optalloc.roc import ROC, Empirical
 from optalloc.selectors._control import select_fdr, select_fwer
 from optalloc.sizes._allocate import allocate
@@ -282,6 +286,70 @@ class Design(Printable):
         else:
             result = select_fdr(evidence, sizes, q, dependence, correction, max_nulls, family.own)
         return family.result(result, test is not None, posterior, pilot_z)
+
+    def compare(self, q: float = 0.05, **options: Any) -> Comparison:
+        """Simulate the main study, and compare this design with BH, Šidák and Bonferroni.
+
+        The options are those of `optalloc.compare`. With a pilot, each replicate draws the true
+        effects from the posterior, whichever the model, so `null_fraction` is not needed. An
+        effect below one standard error of the pilot is counted as null in a fitted prior.
+        """
+        model = self._parts.model
+        sizes = self.sizes
+        if isinstance(model, PilotModel):
+            return compare_forecast(Forecast(*self._curves, model.posterior), sizes, q, **options)
+        return compare(self.roc, q, sizes=sizes, **options)
+
+    def plan(
+        self,
+        power: float | None = None,
+        discoveries: float | None = None,
+        *,
+        n_pilot: float | None = None,
+        unit: str = "in total",
+        **options: Any,
+    ) -> Plan:
+        """Find the smallest main study that reaches an average power, or a number of true hits.
+
+        The truth is drawn as in `compare`, and the sizes are optimised anew at each n.
+
+        Parameters
+        ----------
+        power, discoveries : float
+            The target; give one.
+        n_pilot : float, optional
+            The pilot's size, if the design was made with `scale`. For a planning table, the size
+            at which its effects hold.
+        unit : str
+            What `n_pilot` counts, and so what the answer does: "in total" or "per group".
+        **options
+            Those of `optalloc.plan`, such as `fdr`, `fwer` and `rng`.
+        """
+        model, importance = self._parts.model, self._parts.importance
+        if self._parts.limits:
+            raise ValueError(
+                "plan optimises the sizes anew at each n, and cannot keep to constraints. Use "
+                "compare at the sample sizes that are open to you"
+            )
+        if (n_pilot := self._parts.n_pilot if n_pilot is None else n_pilot) is None:
+            raise ValueError("plan needs n_pilot (--n-pilot), the size at which the effects hold")
+        if (reference := number(n_pilot, "n_pilot")) <= 0:
+            raise ValueError(f"n_pilot must be positive, not {reference:g}")
+
+        def roc_at(n: int) -> ROC:
+            return self._curves_of(model.grown(n / reference))[0]
+
+        def forecast_at(n: int) -> Forecast:
+            grown = model.grown(n / reference)
+            assert isinstance(grown, PilotModel)
+            return Forecast(*self._curves_of(grown), grown.posterior)
+
+        options.update(power=power, discoveries=discoveries, unit=unit)
+        if not isinstance(model, PilotModel):
+            return plan(roc_at, importance=importance, **options)
+        least = count(options.pop("min_n", 4), "min_n")
+        start = max(round(2 * reference), least)
+        return plan_forecast(forecast_at, importance, start=start, least=least, **options)
 
     def _content(self) -> dict[str, Any]:
         return to_content(replace(self._parts, shares=self._shares))

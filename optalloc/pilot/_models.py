@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -32,12 +32,21 @@ class Model(ABC):
     @abstractmethod
     def describe(self) -> str: ...
 
+    def grown(self, ratio: float) -> Model:
+        """Return the model for a main study `ratio` times the size at which the effects hold."""
+        raise ValueError("ROC points hold for one sample size only, so another cannot be planned")
+
 
 @dataclass(frozen=True, eq=False)
 class PilotModel(Model):
     """A model that has a pilot study behind it."""
 
     posterior: Posterior
+
+    def grown(self, ratio: float) -> Model:
+        scale = self.posterior.scale
+        scale = scale * (np.sqrt(ratio) / np.median(scale))
+        return replace(self, posterior=replace(self.posterior, scale=scale))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +97,9 @@ class PlannedModel(Model):
 
     def curves(self, rows: Ints, directed: Bools, labels: pd.Index | None) -> Curves:
         return _gaussian(self.effect, rows, labels)
+
+    def grown(self, ratio: float) -> Model:
+        return replace(self, effect=self.effect * np.sqrt(ratio))
 
     def describe(self) -> str:
         return "planned; each effect is the z expected in the main study, neither scaled nor shrunk"
