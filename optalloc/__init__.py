@@ -1,8 +1,9 @@
 """Power-optimal shares of the error budget for FWER and FDR control."""
 
 from optalloc import roc
+from optalloc._example import example_studies
 from optalloc._inputs import OptallocWarning
-from optalloc.design import Design, example_studies
+from optalloc.design import Design
 from optalloc.io import read_roc_points, read_study
 from optalloc.pilot._agreement import Agreement
 from optalloc.pilot._main_study import StudyResult
@@ -18,6 +19,8 @@ from optalloc.sizes._allocation import Allocation
 from optalloc.sizes._classical import BonferroniSizes, SidakSizes, WeightedSizes
 from optalloc.sizes._conditions import Condition, Conditions, check_conditions
 from optalloc.sizes._optimal import OptimalSizes
+
+__version__ = "0.1.0"
 
 __all__ = [
     "Agreement",

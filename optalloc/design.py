@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,8 +29,8 @@ from optalloc.pilot._models import (
 )
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._sample_sizes import sample_sizes
+from optalloc.pilot.forecast import Forecast
 from optalloc.pilot.join import join
-from optalloc.pilot.study import Study
 from optalloc.power._compare import compare, compare_forecast
 from optalloc.power._comparison import Comparison
 from optalloc.power._plan import plan, plan_forecast
@@ -400,14 +399,3 @@ def _importance(values: Values | None, ids: pd.Index) -> np.ndarray | None:
 
 def _with_average(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
     return None if values is None else np.append(values, values.mean())[rows]
-
-
-def example_studies() -> tuple[Study, Study]:
-    """Return a real pilot of 26 patients and a main study of 53 others, on 12,625 probe sets.
-
-    They compare B-cell leukaemias with the BCR/ABL fusion to those with no abnormality, by t tests.
-    The data are from Chiaretti et al. (2004), through Bioconductor's ALL package (Artistic-2.0).
-    """
-    folder = Path(__file__).parent / "data"
-    pilot, main = (read_study(folder / f"leukaemia-{part}.csv.gz") for part in ("pilot", "main"))
-    return pilot, main

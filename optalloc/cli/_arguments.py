@@ -1,0 +1,90 @@
+"""From a command's options to the objects that they describe."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from optalloc.design import Design
+from optalloc.io import read_table
+from optalloc.pilot.study import Study
+
+Options = dict[str, Any]
+
+_READING = ("sheet", "encoding", "decimal", "level", "cases", "controls")
+_PILOT = ("n_pilot", "n_main", "scale", "model", "directional", "trust")
+_BOUNDS = ("min_size", "max_size", "min_power")
+_SOLVING = ("alpha", "objective", "solver")
+_SIMULATING = (
+    "null_fraction",
+    "correlation",
+    "blocks",
+    "dependence",
+    "replicates",
+    "rng",
+    "workers",
+)
+
+
+def given(options: Options, *names: str) -> Options:
+    """Return those of the named options that the user set."""
+    return {name: options[name] for name in names if options.get(name) not in (None, {})}
+
+
+def _refuse(options: Options, names: tuple[str, ...], reason: str) -> None:
+    if unused := given(options, *names):
+        flags = ", ".join("--" + name.replace("_", "-") for name in unused)
+        raise ValueError(f"{flags} cannot be used here: {reason}")
+
+
+def reading(options: Options, own_columns: Options | None = None) -> Options:
+    """Return the keywords of the table readers."""
+    columns = {**options["column"], **(own_columns or {})}
+    return {**given(options, *_READING), "columns": columns, "progress": True}
+
+
+def design_from(options: Options, pilot: str | None, how: Options) -> Design:
+    """Load the design that --design names, or make one from the pilot, read with `how`."""
+    if (pilot is None) == (options.get("design") is None):
+        raise ValueError("give either a pilot table or --design FILE, and not both")
+    if pilot is None:
+        settings = (*_PILOT, *_BOUNDS, *_SOLVING, "group_budget", "fit")
+        _refuse(options, settings, "a saved design is frozen")
+        return Design.load(options["design"])
+    return design_of(read_table(pilot, **how), options)
+
+
+def design_of(table: Study | Options, options: Options) -> Design:
+    if isinstance(table, Study):
+        _refuse(options, ("fit",), "the table holds no ROC points")
+        if table.expected_z is not None:
+            _refuse(options, ("model", "directional", "trust"), "a planning table is used as it is")
+        design = Design.from_pilot(table, **given(options, *_PILOT))
+    else:
+        _refuse(options, _PILOT, "ROC points are taken as the curves of the main study's tests")
+        design = Design.from_roc_points(table, method=options.get("fit") or "hull")
+    for name, bounds in given(options, *_BOUNDS).items():
+        chosen = {key: value for key, value in bounds.items() if key}
+        design = design.constrain(**{name: bounds.get("")}).constrain(**{name: chosen or None})
+    budgets = options.get("group_budget") or None
+    return design.constrain(group_budgets=budgets, **given(options, *_SOLVING))
+
+
+@contextmanager
+def simulation(options: Options) -> Iterator[Options]:
+    """Give the keywords of a simulation, with a connection to the cluster if one is named."""
+    keywords, address = given(options, *_SIMULATING), options["scheduler"]
+    if address is None:
+        yield keywords
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask: install optalloc's extra named dask") from None
+    try:
+        client = Client(address, timeout=10)
+    except OSError:
+        raise ValueError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        yield {**keywords, "executor": client}

@@ -1,0 +1,259 @@
+"""The commands."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from optalloc._example import FILES, SAMPLE_SIZES, example_studies
+from optalloc.cli import _options, _records
+from optalloc.cli._arguments import design_from, design_of, given, reading, simulation
+from optalloc.cli._output import Commands, Output
+from optalloc.design import Design
+from optalloc.io import atomic_write, read_study, read_table, write_table
+from optalloc.pilot.study import Study
+from optalloc.sizes._conditions import check_conditions
+
+
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(package_name="optalloc", prog_name="optalloc")
+def main() -> None:
+    """Share the error budget of many tests where a pilot study says it buys most power.
+
+    \b
+    Examples:
+      optalloc demo
+      optalloc allocate pilot.csv --n-pilot 26 --n-main 53 --save design.json
+      optalloc test main.csv --design design.json --fdr 0.05 -o results.csv
+    """
+
+
+@main.command()
+@click.option("-o", "--output", "folder", type=Path, metavar="DIR", help="Write all files here.")
+@_options.reporting
+def demo(folder: Path | None, **options: Any) -> None:
+    """Run the whole job on a real leukaemia study.
+
+    \b
+    Examples:
+      optalloc demo
+      optalloc demo -o example --report example/report.html
+    """
+    if folder is not None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ValueError(f"cannot make the folder {folder}: {error.strerror}") from None
+    output, (pilot, study) = Output(options), example_studies()
+    design = Design.from_pilot(pilot, *SAMPLE_SIZES)
+    allocation, fwer, fdr = (
+        design.allocate(),
+        design.test(study, fwer=0.05),
+        design.test(study, fdr=0.05),
+    )
+    if folder is not None:
+        for source in FILES:
+            with atomic_write(folder / source.name) as file:
+                file.write(source.read_bytes())
+        design.save(folder / "design.json")
+        for name, result in ("sizes", allocation), ("results", fdr), ("results-fwer", fwer):
+            write_table(result.to_frame(), folder / f"{name}.csv")
+    credit = (
+        "B-cell leukaemia with BCR/ABL against no abnormality: a pilot of 26 patients, then 53 "
+        "others.\nData: Chiaretti et al. (2004), from Bioconductor's ALL package (Artistic-2.0)."
+    )
+    closing = (
+        f"At FWER 0.05, δ† finds {fwer.discoveries} and step-down Šidák "
+        f"{fwer.baseline_discoveries}. At FDR 0.05, δ* finds {fdr.discoveries} and BH "
+        f"{fdr.baseline_discoveries}.\nAll four assume independent tests, which genes are not."
+    )
+    output.finish(
+        [design, allocation, fwer, fdr],
+        lambda: [credit, design, allocation, fwer, fdr, closing],
+        lambda: {
+            **_records.of_design(design),
+            "allocation": _records.of_allocation(allocation),
+            "conditions": _records.of_conditions(allocation.conditions),
+            "fwer": _records.of_result(fwer),
+            "fdr": _records.of_result(fdr),
+        },
+    )
+
+
+@main.command()
+@click.argument("pilot")
+@_options.designing
+@click.option("--save", metavar="FILE", help="Freeze the design in a JSON file.")
+@_options.table_output("the sizes")
+@_options.reading
+def allocate(pilot: str, **options: Any) -> None:
+    """Find the optimal sizes, and freeze the design.
+
+    PILOT holds a pilot's results, a planning table or ROC points; - is standard input.
+
+    \b
+    Examples:
+      optalloc allocate pilot.csv --n-pilot 26 --n-main 53 -o sizes.csv --save design.json
+      optalloc allocate endpoints.csv --min-power survival=0.8 --min-size 0.001
+    """
+    output = Output(options, pilot)
+    design = design_from(options, pilot, reading(options))
+    allocation = design.allocate()
+    digest = None if options["save"] is None else design.save(options["save"])
+    saved = [f"Design saved to {options['save']}, with SHA-256\n{digest}"] if digest else []
+    output.finish(
+        [design, allocation],
+        lambda: [design, allocation, *saved],
+        lambda: {
+            **_records.of_design(design),
+            **_records.of_allocation(allocation),
+            "conditions": _records.of_conditions(allocation.conditions),
+            "hash": digest,
+        },
+        allocation.to_frame,
+    )
+
+
+@main.command("test")
+@click.argument("study", metavar="MAIN")
+@_options.saved_design
+@click.option("--pilot", metavar="FILE", help="A pilot to design from, in its place.")
+@_options.error_rate
+@_options.dependence
+@click.option(
+    "--correction",
+    type=click.Choice(["auto", "none"]),
+    help="none is the plain FDR rule, which can exceed Q.  [default: auto]",
+)
+@click.option("--max-nulls", type=click.IntRange(0), help="The most hypotheses that can be null.")
+@click.option("--drop-absent", is_flag=True, help="Give no share to hypotheses that MAIN lacks.")
+@_options.table_output("the decisions")
+@_options.designing
+@_options.reading
+@_options.column_option("--pilot-column", "As --column, for the pilot only.")
+@_options.column_option("--main-column", "As --column, for MAIN only.")
+@click.option("--pilot-sheet", help="The pilot's sheet, if it is not that of --sheet.")
+def decide(study: str, pilot: str | None, **options: Any) -> None:
+    """Test the main study, controlling the FDR or the FWER.
+
+    \b
+    Examples:
+      optalloc test main.csv --design design.json --fdr 0.05 -o results.csv
+      optalloc test main.csv --pilot pilot.csv --n-pilot 26 --n-main 53 --fwer 0.05
+    """
+    if len(level := given(options, "fdr", "fwer")) != 1:
+        raise ValueError("give exactly one of --fdr and --fwer, such as --fdr 0.05")
+    if pilot is not None and given(options, "cases", "controls"):
+        raise ValueError(
+            "--cases and --controls differ between the two studies: put them in columns, or run "
+            "allocate --save on the pilot and then test --design"
+        )
+    output, how = Output(options, study, pilot), reading(options, options["pilot_column"])
+    design = design_from(
+        options, pilot, {**how, "sheet": options["pilot_sheet"] or options["sheet"]}
+    )
+    table = read_study(study, **reading(options, options["main_column"]))
+    settings = given(options, "dependence", "correction", "max_nulls", "drop_absent")
+    result = design.test(table, **level, **settings)
+    allocation = design.allocate()
+    nulls = options["max_nulls"] and min(options["max_nulls"], len(design))
+    conditions = check_conditions(design.sizes, nulls, q=result.q or 0.05)
+    digest = None if options["design"] is None else design.hash
+
+    def shown() -> list[Any]:
+        summary, verdicts = allocation._summary(), dict(conditions._facts())
+        facts = [
+            (name, verdicts.get(name, text)) for name, text in summary.facts if name != "table"
+        ]
+        facts += [("SHA-256", digest)] if digest else []
+        return [design, replace(summary, facts=facts, table=None).text(), result]
+
+    output.finish(
+        [design, allocation, result],
+        shown,
+        lambda: {
+            **_records.of_design(design),
+            **_records.of_result(result),
+            "conditions": _records.of_conditions(conditions),
+            "hash": digest,
+        },
+        result.to_frame,
+    )
+
+
+@main.command()
+@click.argument("pilot", required=False)
+@_options.saved_design
+@click.option("-q", "--q", type=_options.LEVEL, default=0.05, show_default=True, help="The level.")
+@_options.simulating
+@_options.table_output("the comparison")
+@_options.designing
+@_options.reading
+def compare(pilot: str | None, q: float, **options: Any) -> None:
+    """Compare power and error rates with BH and Šidák.
+
+    \b
+    Examples:
+      optalloc compare pilot.csv --n-pilot 26 --n-main 53 --report report.html
+      optalloc compare endpoints.csv --null-fraction 0 --correlation 0.3
+    """
+    output = Output(options, pilot)
+    design = design_from(options, pilot, reading(options))
+    with simulation(options) as keywords:
+        comparison = design.compare(q, **keywords)
+    output.finish(
+        [design, comparison],
+        lambda: [design, comparison],
+        lambda: {**_records.of_design(design), **_records.of_comparison(comparison)},
+        comparison.to_frame,
+    )
+
+
+@main.command()
+@click.argument("pilot")
+@_options.n_pilot
+@click.option("--per-group", is_flag=True, help="N, and so the answer, is per group, not in total.")
+@click.option("--power", type=_options.LEVEL, metavar="P", help="The average power to reach.")
+@click.option("--discoveries", type=_options.POSITIVE, metavar="K", help="Or the true discoveries.")
+@_options.error_rate
+@click.option("--max-n", type=_options.COUNT, help="The largest study to consider.")
+@_options.modelling
+@_options.simulating
+@_options.table_output("the curve against n")
+@_options.reading
+def plan(pilot: str, per_group: bool, **options: Any) -> None:
+    """Find the smallest main study that reaches a target.
+
+    The FDR is controlled at 0.05 unless --fdr or --fwer says otherwise. For a planning table,
+    --n-pilot is the size at which its effects hold.
+
+    \b
+    Examples:
+      optalloc plan pilot.csv --n-pilot 26 --discoveries 100
+      optalloc plan endpoints.csv --n-pilot 100 --power 0.8 --fwer 0.05 --null-fraction 0
+    """
+    if len(given(options, "power", "discoveries")) != 1:
+        raise ValueError("give exactly one of --power and --discoveries")
+    output, table = Output(options, pilot), read_table(pilot, **reading(options))
+    piloted = isinstance(table, Study) and table.expected_z is None
+    # The main study's size is what is sought, so any will do to fit the prior.
+    start = {"scale": 1.0} if piloted and table.n_main is None else {}  # type: ignore[union-attr]
+    design = design_of(table, {**options, **start} if piloted else {**options, "n_pilot": None})
+    target = given(options, "power", "discoveries", "fdr", "fwer", "max_n")
+    reference = None if piloted else options["n_pilot"]
+    with simulation(options) as keywords:
+        unit = "per group" if per_group else "in total"
+        found = design.plan(n_pilot=reference, unit=unit, **target, **keywords)
+    facts = [fact for fact in design._parts.facts if fact[0] != "sample sizes"]
+    design = Design(replace(design._parts, facts=facts))
+    output.finish(
+        [design, found],
+        lambda: [design, found],
+        lambda: {**_records.of_design(design), **_records.of_plan(found)},
+        found.to_frame,
+    )

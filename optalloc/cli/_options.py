@@ -1,0 +1,127 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+LEVEL = click.FloatRange(0, 1)
+POSITIVE = click.FloatRange(0, min_open=True)
+COUNT = click.IntRange(1)
+
+
+def _together(*options: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+def _columns(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    if any("=" not in text for text in given):
+        raise click.BadParameter("write ROLE=HEADER, such as id=Gene")
+    pairs = (text.split("=", 1) for text in given)
+    return {role.strip(): header or None for role, header in pairs}
+
+
+def _numbers(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    """Parse NAME=NUMBER, or a bare NUMBER, whose name is then ""."""
+    pairs = (text.rpartition("=") for text in given)
+    return {name: LEVEL.convert(value, option, context) for name, _, value in pairs}
+
+
+def column_option(name: str, text: str) -> Decorator:
+    return click.option(name, metavar="ROLE=HEADER", multiple=True, callback=_columns, help=text)
+
+
+def _bound(name: str, text: str, metavar: str = "[ID=]VALUE") -> Decorator:
+    return click.option(name, metavar=metavar, multiple=True, callback=_numbers, help=text)
+
+
+reading = _together(
+    column_option("--column", "Name a column that is not recognised, such as id=Gene."),
+    click.option("--sheet", help="The sheet of a workbook."),
+    click.option("--encoding", help="The code page of a text file, such as cp1250."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
+    click.option("--level", type=LEVEL, help="The level at which a planning table's power holds."),
+    click.option("--cases", type=COUNT, help="The number of cases behind a table of AUCs."),
+    click.option("--controls", type=COUNT, help="The number of controls behind it."),
+)
+n_pilot = click.option("--n-pilot", type=POSITIVE, metavar="N", help="The pilot's sample size.")
+modelling = _together(
+    click.option(
+        "--model",
+        type=click.Choice(["predictive", "plugin"]),
+        help="Allow for the pilot's noise (the default), or take it at face value.",
+    ),
+    click.option(
+        "--directional/--no-directional",
+        default=None,
+        help="Favour the pilot's direction where both studies have signs (the default).",
+    ),
+    click.option(
+        "--trust", type=LEVEL, help="How far to trust the pilot; 0 ignores it.  [default: 0.9]"
+    ),
+)
+designing = _together(
+    n_pilot,
+    click.option("--n-main", type=POSITIVE, metavar="N", help="The main study's sample size."),
+    click.option("--scale", type=POSITIVE, metavar="R", help="n-main / n-pilot, in their place."),
+    modelling,
+    click.option(
+        "--fit",
+        type=click.Choice(["hull", "smooth"]),
+        help="How ROC points become curves.  [default: hull]",
+    ),
+    click.option("--alpha", type=LEVEL, help="The budget of the allocation.  [default: 0.05]"),
+    _bound("--min-size", "The least size, of all or of one hypothesis. May be repeated."),
+    _bound("--max-size", "The greatest size."),
+    _bound("--min-power", "The least power."),
+    _bound("--group-budget", "The budget of a group in the column 'group'.", "NAME=VALUE"),
+    click.option(
+        "--objective",
+        type=click.Choice(["total", "maxmin"]),
+        help="Maximise the total power (the default), or the least power.",
+    ),
+    click.option("--solver", type=click.Choice(["auto", "lagrangian", "convex"])),
+)
+saved_design = click.option("--design", metavar="FILE", help="A design written by --save.")
+error_rate = _together(
+    click.option("--fdr", type=LEVEL, metavar="Q", help="Control the false discovery rate."),
+    click.option("--fwer", type=LEVEL, metavar="Q", help="Control the family-wise error rate."),
+)
+dependence = click.option(
+    "--dependence",
+    type=click.Choice(["independent", "arbitrary"]),
+    default="independent",
+    show_default=True,
+    help="What the guarantee assumes of the tests.",
+)
+simulating = _together(
+    click.option(
+        "--null-fraction",
+        type=LEVEL,
+        help="The share of null hypotheses. By default it comes from the pilot, or else is 0.8.",
+    ),
+    click.option("--correlation", type=click.FloatRange(-1, 1), help="Between any two statistics."),
+    click.option("--blocks", type=COUNT, metavar="LENGTH", help="Confine that to blocks of rows."),
+    dependence,
+    click.option("--replicates", type=COUNT, help="The number of simulated studies."),
+    click.option("--seed", "rng", type=click.IntRange(0), default=0, show_default=True),
+    click.option("--workers", type=COUNT, help="The number of threads.  [default: all cores]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Simulate on this Dask cluster."),
+)
+reporting = _together(
+    click.option("--report", metavar="FILE", help="Write a self-contained HTML page."),
+    click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
+)
+
+
+def table_output(what: str) -> Decorator:
+    text = f"Write {what}: .csv, .tsv, .xlsx, .parquet, or - for standard output."
+    return _together(click.option("-o", "--output", metavar="FILE", help=text), reporting)

@@ -1,0 +1,81 @@
+"""The summaries that --json prints."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optalloc.design import Design
+from optalloc.pilot._main_study import StudyResult
+from optalloc.power._comparison import Comparison
+from optalloc.power._sample_size import Plan
+from optalloc.sizes._allocation import Allocation
+from optalloc.sizes._conditions import Conditions
+
+Record = dict[str, Any]
+
+
+def _attributes(source: Any, names: str) -> Record:
+    return {name: getattr(source, name) for name in names.split()}
+
+
+def of_design(design: Design) -> Record:
+    described = [f"{name}: {text}" for name, text in design._summary().facts]
+    return {
+        "hypotheses": len(design),
+        **_attributes(design, "model directional"),
+        "inputs": described,
+    }
+
+
+def of_conditions(conditions: Conditions) -> Record:
+    verdicts = {name: vars(getattr(conditions, name)) for name in ("a1", "a2", "a3", "a4")}
+    return {**verdicts, **_attributes(conditions, "residual safe_nulls binding_alpha")}
+
+
+def of_allocation(allocation: Allocation) -> Record:
+    return _attributes(allocation, "alpha spent objective solver total_power sidak_power gap")
+
+
+def of_result(result: StudyResult) -> Record:
+    names = "error_rate q method corrected directional discoveries baseline baseline_discoveries"
+    return {
+        **_attributes(result, f"{names} alpha guarantee"),
+        "rows": len(result.main),
+        "untested": (result.main.status != "").sum(),
+        "absent": len(result.absent),
+        "agreement": result.agreement and vars(result.agreement),
+        "notes": [text for name, text in result._notes if name in ("main study", "note")],
+    }
+
+
+def of_comparison(comparison: Comparison) -> Record:
+    names = "q replicates dependence truth guarantee"
+    return {**_attributes(comparison, names), "methods": comparison.to_frame()}
+
+
+def of_plan(plan: Plan) -> Record:
+    names = "n baseline_n saved unit n_interval baseline_n_interval measure target controls q"
+    rest = "method baseline replicates truth guaranteed"
+    return {**_attributes(plan, f"{names} {rest}"), "curve": plan.to_frame()}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("records")
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_json(record: Record) -> str:
+    """Return strict JSON, in which an undefined number is null."""
+    return json.dumps(_plain(record), indent=2)
