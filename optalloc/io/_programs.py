@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pyarrow.compute as pc
 
 from optalloc._inputs import a_few
@@ -48,7 +47,8 @@ def note_program(rows: Rows) -> None:
     if headers.format == "DESeq2" and effect is not None and se is not None:
         if statistic is None:
             rows.notes.add("There is no 'stat', so the fold changes and their se may be shrunken.")
-        elif (statistic[effect < -se] > 0).any() and not np.any(statistic < -1e-3):
+        # A Wald statistic has the sign of its effect. A chi-square may dip just below 0 too.
+        elif (statistic[effect < -se] > 0).any():
             rows.notes.add(
                 "'stat' is a likelihood-ratio chi-square: the signs are those of the fold changes."
             )

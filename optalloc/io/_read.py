@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
@@ -31,6 +30,7 @@ from optalloc.io._study import Settings, build_study, study_columns
 from optalloc.pilot.study import Study
 
 Columns = Mapping[str, str | None]
+T = TypeVar("T")
 
 
 def _is_frame(source: Any) -> bool:
@@ -53,36 +53,37 @@ def _name(source: Any) -> str:
     return Path(name).name if isinstance(name, str) and name else "stream"
 
 
-@contextmanager
-def _opened(
+def _read(
+    build: Callable[[Headers, Notes], T],
     source: Any,
     columns: Columns | None,
     sheet: str | None,
     encoding: str | None,
     decimal: str | None,
     progress: bool,
-) -> Iterator[tuple[Headers, Notes]]:
-    """Open a table. Any error or warning from working on it is prefixed with its name."""
+) -> T:
+    """Open a table and `build` on it. Any error or warning is prefixed with the table's name."""
     name, chosen, notes = _name(source), checked_columns(columns), Notes()
     score = scorer(chosen)
     try:
         if _is_frame(source):
-            yield Headers(frame_table(source), chosen), notes
+            result = build(Headers(frame_table(source), chosen), notes)
         else:
             with open_content(source, progress) as content:
                 if content.head.startswith(b"PK\x03\x04"):
                     table = workbook_table(content.seekable(), score, sheet, decimal, notes)
-                elif content.head.startswith(b"PAR1") and not content.head[4:5].isalnum():
+                elif content.head.startswith(b"PAR1\x15"):
                     table = parquet_table(content.seekable())
                 else:
                     table = delimited_table(content, score, encoding, notes)
-                yield Headers(table, chosen), notes
+                result = build(Headers(table, chosen), notes)
     except ValueError as error:
         # With its folder, a mistyped path is easier to spot.
         is_path = isinstance(source, str | os.PathLike) and source != "-"
         shown = os.fspath(source) if is_path and not os.path.exists(source) else name
         raise ValueError(f"{shown}: {error}") from None
     notes.issue(name)
+    return result
 
 
 def _settings(
@@ -157,10 +158,13 @@ def read_study(
     if isinstance(source, Study):
         return source
     settings = _settings(decimal, level, cases, controls)
-    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
+
+    def build(headers: Headers, notes: Notes) -> Study:
         if has_roc_points(headers) and not _has_results(headers):
             raise ValueError("the table holds ROC points, not a result for each hypothesis")
         return build_study(Rows(headers, study_columns(headers), notes), _name(source), settings)
+
+    return _read(build, source, columns, sheet, encoding, decimal, progress)
 
 
 def read_roc_points(
@@ -190,8 +194,11 @@ def read_roc_points(
     {'PSA': (array([0.  , 0.25, 0.5 , 1.  ]), array([0. , 0.6, 0.9, 1. ]))}
     """
     settings = _settings(decimal, None, None, None)
-    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
+
+    def build(headers: Headers, notes: Notes) -> RocPoints:
         return build_roc_points(Rows(headers, roc_columns(headers), notes), settings.decimal)
+
+    return _read(build, source, columns, sheet, encoding, decimal, progress)
 
 
 def read_table(
@@ -219,7 +226,8 @@ def read_table(
     if isinstance(source, Study):
         return source
     settings = _settings(decimal, level, cases, controls)
-    with _opened(source, columns, sheet, encoding, decimal, progress) as (headers, notes):
+
+    def build(headers: Headers, notes: Notes) -> Study | RocPoints:
         points = has_roc_points(headers)
         study = not points or _has_results(headers)
         positions = (roc_columns(headers) if points else []) + (
@@ -230,6 +238,8 @@ def read_table(
         if points and not (study and is_unique(curve_ids(rows))):
             return build_roc_points(rows, settings.decimal)
         return build_study(rows, _name(source), settings)
+
+    return _read(build, source, columns, sheet, encoding, decimal, progress)
 
 
 def _has_results(headers: Headers) -> bool:

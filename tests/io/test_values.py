@@ -110,6 +110,12 @@ def test_censored_pvalues_are_read_conservatively():
     assert len(caught) == 2
 
 
+def test_warnings_point_at_the_callers_line():
+    with pytest.warns(OptallocWarning) as caught:
+        read_study(pd.DataFrame({"id": ["a"], "p": ["<0.001"]}))
+    assert caught[0].filename == __file__
+
+
 def test_one_sided_pvalues_are_flagged():
     z = np.linspace(-2, 3, 20)
     with pytest.warns(OptallocWarning, match="one-sided"):
