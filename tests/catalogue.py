@@ -30,6 +30,17 @@ def dented_points(m, rng):
     return curves
 
 
+def lehmann(size, strength):
+    """The p-value is a uniform variate raised to the power `strength`."""
+    return size ** (1 / strength)
+
+
+def two_humps(size, effect):
+    """The statistic is N(effect + 2, 1) or N(effect, 0.4²), with equal chances."""
+    z = roc.normal_quantile(size)
+    return (roc.normal_cdf(effect + 2 + z) + roc.normal_cdf((effect + z) / 0.4)) / 2
+
+
 def mixed(m, rng):
     names = ["t-two-sided", "chi-squared", "gaussian-greater"]
     counts = np.bincount(np.arange(m) % 3)
@@ -49,5 +60,7 @@ CATALOGUE: dict[str, Callable[[int, np.random.Generator], roc.ROC]] = {
     "empirical-hull": lambda m, rng: roc.Empirical.from_points(points(m, rng)),
     "empirical-linear": lambda m, rng: roc.Empirical.from_points(dented_points(m, rng), "linear"),
     "empirical-smooth": lambda m, rng: roc.Empirical.from_points(points(m, rng, 1.2), "smooth"),
+    "custom": lambda m, rng: roc.Custom(lehmann, strength=1 + effects(m, rng)),
+    "custom-dented": lambda m, rng: roc.Custom(two_humps, effect=rng.uniform(1.0, 2.2, m)),
     "mixed": mixed,
 }

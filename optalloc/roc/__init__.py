@@ -3,10 +3,12 @@
 from optalloc.roc._binormal import Binormal
 from optalloc.roc._chi_squared import ChiSquared
 from optalloc.roc._contract import ROC
+from optalloc.roc._custom import Custom
 from optalloc.roc._empirical import Empirical
 from optalloc.roc._f import F
 from optalloc.roc._gaussian import Gaussian
 from optalloc.roc._mixed import Mixed
+from optalloc.roc._normal import normal_cdf, normal_quantile
 from optalloc.roc._planning import (
     from_auc,
     from_cohens_d,
@@ -21,6 +23,7 @@ __all__ = [
     "ROC",
     "Binormal",
     "ChiSquared",
+    "Custom",
     "Empirical",
     "F",
     "Gaussian",
@@ -32,4 +35,6 @@ __all__ = [
     "from_hazard_ratio",
     "from_power",
     "from_proportions",
+    "normal_cdf",
+    "normal_quantile",
 ]

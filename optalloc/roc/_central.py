@@ -151,8 +151,8 @@ class Central:
         # Bartlett: (h + (b − 1)/2) log(1 + bF/h) is nearly a gamma variate of shape b.
         log_x, scale = _rough_log_gamma(b, log_tail, right), h + (b - 1) / 2
         x = np.exp(log_x)
-        correction = (b - 1) * (b + 1 + x) / (24 * scale * scale + 2 * x * (1 + b))
-        log_y = log_x - np.log(scale) - np.log1p(np.minimum(correction, 0.0))
+        correction = (b - 1) * (b + 1 + x) / (24 * scale * scale + 2 * h * x)
+        log_y = log_x - np.log(scale) + np.log1p(correction)
         y = np.exp(log_y)
         s = np.where(y > 1e-9, y + np.log(-np.expm1(-y)), log_y) + np.log(h / b)
         if (b > 5).any():

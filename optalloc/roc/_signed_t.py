@@ -91,8 +91,10 @@ class SignedT(Statistic):
         rows = np.flatnonzero(s * mean_r < -2.5)
         mild = s.copy()
         mild[rows] = 0.0
-        even, even_mean = log_series(mild * mild * n / 4, 2 / n, half)
-        odd, odd_mean = log_series(mild * mild * (n + 1) / 4, 2 / (n + 1), half + 1)
+        shape = np.concatenate([n, n + 1]) / 2
+        c = np.concatenate([mild, mild]) ** 2 * shape / 2
+        both = log_series(c, 1 / shape, np.concatenate([half, half + 1]))
+        (even, odd), (even_mean, odd_mean) = (series.reshape(2, -1) for series in both)
         odd_share = mean_r * np.exp(odd - even)
         value = even + np.log1p(mild * odd_share)
         even_slope = np.where(mild == 0, 0.0, 2 * even_mean / mild)
@@ -123,6 +125,4 @@ def _by_integral(s: Floats, n: Floats) -> tuple[Floats, Floats]:
     total, moment = np.cumsum(terms, axis=0)[-1], np.cumsum(terms * rise, axis=0)[-1]
     log_scale = np.log(n / np.pi) / 2 - stirling_error(n / 2)
     value = n * shift + s * mode / 2 + log_scale + np.log(total * spread)
-    return value, mode * (
-        1 + moment / total
-    )
+    return value, mode * (1 + moment / total)

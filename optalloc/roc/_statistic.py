@@ -15,7 +15,9 @@ from optalloc.roc._central import Tails
 from optalloc.roc._contract import LOG_LARGEST, ROC, Parameters
 
 _NEWTON_STEPS = 25
-_MOST_DF = 1e12
+_MOST_DF = 1e9
+# A χ² critical value overflows not far beyond this log size, which stands for all smaller ones.
+_LOG_LEAST = -1e250
 
 
 class Ratio(NamedTuple):
@@ -125,7 +127,9 @@ def _newton(tests: Statistic, level: Floats, room: Floats) -> Floats:
         step = np.where((cost + excess > 0) & (step * excess < 0), step, -excess / slope)
         # Newton's method squares its error, so a step this small leaves none that matters.
         settled = np.abs(step) <= 1e-7 * unit
-        result[rows[settled]] = (tails.upper - np.exp(tails.upper_rate) * step)[settled]
+        log_size = tails.upper - np.exp(tails.upper_rate) * np.where(settled, step, 0.0)
+        settled |= (log_size < _LOG_LEAST) & (excess < 0)
+        result[rows[settled]] = np.maximum(log_size[settled], _LOG_LEAST)
         going = np.flatnonzero(~settled)
         if not going.size:
             break
@@ -146,6 +150,6 @@ def with_dfs(effect: Values, dfs: Mapping[str, Values]) -> tuple[Parameters, pd.
     given = {"effect": effects}
     for name, values in dfs.items():
         df, labels = per_hypothesis(values, name, effects.size, labels)
-        require((df >= 1) & (df <= _MOST_DF), df, name, "lie between 1 and 1e12", labels)
+        require((df >= 1) & (df <= _MOST_DF), df, name, "lie between 1 and 1e9", labels)
         given[name] = df
     return given, labels

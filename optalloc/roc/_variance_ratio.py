@@ -62,7 +62,8 @@ class VarianceRatio(Statistic):
         wanted = np.maximum(target, 1e-300)
         if h is None:
             unit = np.minimum(1 / np.sqrt(b), 1.0)
-            by_ratio = np.log(rough_inverse(wanted, np.zeros(b.size), b) / (mu * b))
+            c = rough_inverse(np.minimum(wanted, 1e150), np.zeros(b.size), b)
+            by_ratio = np.minimum(np.log(c / (mu * b)), 600.0)
         else:
             unit = np.minimum(np.sqrt(1 / b + 1 / h), 1.0)
             r = 1 / (b + h)
