@@ -19,7 +19,6 @@ from optalloc.power._truth import Truth, curve_truth
 from optalloc.roc import ROC
 from optalloc.sizes._allocation import Allocation
 from optalloc.sizes._conditions import as_size_function
-from optalloc.sizes._contract import SizeFunction
 from optalloc.sizes._optimal import OptimalSizes
 
 
@@ -63,7 +62,8 @@ def compare(
     importance : array_like or pandas.Series, optional
         As in `allocate`.
     sizes : size function or Allocation, optional
-        Sizes for the "optimal" methods to use instead of A*. A plain callable is very slow.
+        Sizes for the "optimal" methods to use instead of A*. An allocation at alpha = q keeps its
+        constraints in the single step; the selectors keep its shares. A plain callable is slow.
     nulls : sequence, optional
         A fixed set of null hypotheses: their labels (positions, if there are no labels), or a
         boolean mask.
@@ -98,14 +98,15 @@ def compare(
     {'sidak': 0.3001, 'optimal-single': 0.341}
     """
     design = OptimalSizes(roc, importance)
-    function = design if sizes is None else _matching(sizes, design)
-    if importance is None and isinstance(sizes, Allocation | OptimalSizes):
+    if sizes is None:
+        sizes = design
+    labels = _shared_labels(sizes, design)
+    if importance is None:
         importance = _own_importance(sizes)
-    labels = function.labels if design.labels is None else design.labels
     noise = as_noise(correlation, blocks, len(roc), labels)
     law = curve_truth(roc, labels, truth, null_fraction, nulls, noise)
     engine = Engine(executor, workers, progress)
-    return _compare(law, function, labels, importance, q, dependence, replicates, rng, engine)
+    return _compare(law, sizes, labels, importance, q, dependence, replicates, rng, engine)
 
 
 def compare_forecast(
@@ -132,14 +133,15 @@ def compare_forecast(
     `null_fraction` sets means to 0 at random until that share is expected to be null.
     """
     design = OptimalSizes(forecast.roc)
-    function, labels = _matching(sizes, design), design.labels
+    labels = _shared_labels(sizes, design)
     noise = as_noise(correlation, blocks, len(design), labels)
     law = PosteriorTruth(forecast, labels, truth, null_fraction, nulls, noise)
     importance, engine = _own_importance(sizes), Engine(executor, workers, progress)
-    return _compare(law, function, labels, importance, q, dependence, replicates, rng, engine)
+    return _compare(law, sizes, labels, importance, q, dependence, replicates, rng, engine)
 
 
-def _matching(sizes: Any, design: OptimalSizes) -> SizeFunction:
+def _shared_labels(sizes: Any, design: OptimalSizes) -> pd.Index | None:
+    """Check that the sizes are for the design's hypotheses, and return their labels."""
     function = as_size_function(sizes)
     if len(function) != len(design):
         raise ValueError(
@@ -149,7 +151,7 @@ def _matching(sizes: Any, design: OptimalSizes) -> SizeFunction:
         rows = positions(design.labels, function.labels, "sizes")
         if (np.diff(rows) < 0).any():
             raise ValueError("sizes must list the hypotheses in the same order as the curves do")
-    return function
+    return function.labels if design.labels is None else design.labels
 
 
 def _own_importance(sizes: Any) -> Floats | None:
@@ -162,7 +164,7 @@ def _own_importance(sizes: Any) -> Floats | None:
 
 def _compare(
     truth: Truth,
-    sizes: SizeFunction,
+    given: Any,
     labels: pd.Index | None,
     importance: Values | None,
     q: float,
@@ -171,11 +173,15 @@ def _compare(
     rng: Any,
     engine: Engine,
 ) -> Comparison:
+    sizes, q = as_size_function(given), error_level(q, "q")
+    # Constraints can leave part of alpha unspent, which the size function would then spend.
+    constrained = isinstance(given, Allocation) and sizes is not given._problem
+    allocated = given._sizes if constrained and given.alpha == q else None
     m, replicates, seed = len(sizes), count(replicates, "replicates", least=2), as_seed(rng)
     if importance is not None:
         importance = per_hypothesis(importance, "importance", m, labels)[0]
         importance = as_weights(importance, "importance", labels)
-    rules = Rules(sizes, error_level(q, "q"), dependence, methods_for(dependence))
+    rules = Rules(sizes, q, dependence, methods_for(dependence), allocated)
     if isinstance(sizes, OptimalSizes) and (
         caution := sizes.roc._caution(log(rules.single["optimal-single"]))
     ):

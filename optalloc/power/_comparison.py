@@ -12,6 +12,8 @@ from optalloc._inputs import Floats
 from optalloc.power._methods import PLAIN
 from optalloc.power._simulation import Scores
 
+_FEWEST_ERRORS = 10
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Printable):
@@ -106,10 +108,13 @@ class Comparison(Printable):
             total, other = single["total_power"], base["total_power"]
             exact = f"{total:.6g} in a single step, against {other:.6g} with {base['label']} sizes"
             facts.append(("total power", f"exactly {exact} ({100 * total / other:.1f} %)"))
+        if self.replicates * self.q < _FEWEST_ERRORS:
+            few = "too few replicates to estimate an error rate near q: a 0 may mean only that no"
+            facts.append(("caution", f"{few} error was seen, and its standard error is unreliable"))
         legend = "estimate (Monte Carlo standard error)"
         if "gain" in shown:
-            legend += "; gain is the power added to that of the baseline, the row with equal sizes"
-        facts.append(("table", legend + " above" * ("gain" in shown)))
+            legend += "; gain is the power added to that of the equal sizes just above"
+        facts.append(("table", legend))
         table = full[["method"]].copy()
         for name in shown:
             table[name] = list(map(_estimate, full[name], full[f"{name}_se"]))

@@ -24,12 +24,15 @@ class Crossing(NamedTuple):
 
 
 def grid(top: float, bottom: float, points: int, scale: float) -> Floats:
-    """Return falling levels that reach two points past both ends, and thin out after `scale`."""
+    """Return falling levels that reach two points past both ends, and thin out after `scale`.
+
+    The ends fall between nodes, since a limit that is met at a node leaves more in doubt.
+    """
     top = top if np.isfinite(top) else 0.0
     span = min(max(top - bottom, 1e-9 * (1 + abs(top))), _WIDEST_SPAN)
     scale = min(scale, span / 2)
-    step = np.arcsinh(span / scale) / (points - 5)
-    return top - scale * np.sinh(step * (np.arange(points) - 2))
+    step = np.arcsinh(span / scale) / (points - 4)
+    return top - scale * np.sinh(step * (np.arange(points) - 1.5))
 
 
 def around(last: Ints, points: int) -> Ints:

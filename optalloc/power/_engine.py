@@ -51,8 +51,8 @@ class Engine:
         self._dask = hasattr(executor, "scatter")
         if workers is not None:
             self._workers = count(workers, "workers")
-        elif self._dask:
-            self._workers = max(sum(self._executor.nthreads().values()), 1)
+        elif nthreads := getattr(executor, "nthreads", None):
+            self._workers = max(sum(nthreads().values()), 1)
         else:
             self._workers = getattr(executor, "_max_workers", None) or cores()
         self._pending: deque[Any] = deque()

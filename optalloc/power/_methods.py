@@ -79,11 +79,17 @@ class Rules:
     """
 
     def __init__(
-        self, sizes: SizeFunction, q: float, dependence: str, methods: tuple[Method, ...]
+        self,
+        sizes: SizeFunction,
+        q: float,
+        dependence: str,
+        methods: tuple[Method, ...],
+        allocated: Floats | None = None,
     ) -> None:
+        """`allocated` are single-step sizes at q that replace those of the size function."""
         _provisos(sizes)
         self.sizes, self.q, self.methods = sizes, q, methods
-        self.additive = dependence == "arbitrary"
+        self._allocated, self.additive = allocated, dependence == "arbitrary"
         self.single = {m.name: self._single_step(m) for m in methods if not m.stepwise}
         self._steps = {m.name: self._stepwise(m) for m in methods if m.stepwise}
         reach = np.full(len(sizes), log(q))
@@ -103,6 +109,8 @@ class Rules:
         if method.baseline is None:
             size = q / m if method is _BONFERRONI else -np.expm1(-_scales.budget(q) / m)
             return np.full(m, size)
+        if self._allocated is not None:
+            return self._allocated * (q / max(self._allocated.sum(), q) if self.additive else 1.0)
         if not self.additive:
             return sizes._sizes(q)
         if sizes._equal:
