@@ -1,6 +1,6 @@
 """Power-optimal shares of the error budget for FWER and FDR control."""
 
-from optalloc import roc
+from optalloc import plot, roc
 from optalloc._example import example_studies
 from optalloc._inputs import OptallocWarning
 from optalloc.design import Design
@@ -12,6 +12,7 @@ from optalloc.power._compare import compare
 from optalloc.power._comparison import Comparison
 from optalloc.power._plan import plan
 from optalloc.power._sample_size import Plan
+from optalloc.report import write_report
 from optalloc.selectors._control import control_fdr, control_fwer
 from optalloc.selectors._result import Result
 from optalloc.sizes._allocate import allocate
@@ -45,7 +46,9 @@ __all__ = [
     "control_fwer",
     "example_studies",
     "plan",
+    "plot",
     "read_roc_points",
     "read_study",
     "roc",
+    "write_report",
 ]

@@ -1,0 +1,212 @@
+"""One section of the page for each result."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from optalloc.design import Design
+from optalloc.pilot._main_study import StudyResult
+from optalloc.power._comparison import Comparison
+from optalloc.power._sample_size import Plan
+from optalloc.report._blocks import MOST_ROWS, Section, picture, table
+from optalloc.report._boundary_plot import draw_boundary, symbol
+from optalloc.report._contents import Contents
+from optalloc.report._methods import counted, for_plan_only
+from optalloc.report._power_plots import draw_power, draw_sample_size
+from optalloc.report._size_plots import draw_rocs, draw_size_functions, draw_sizes, strength
+from optalloc.report._verdicts import verdicts
+from optalloc.selectors._result import Result
+from optalloc.sizes._allocation import Allocation
+
+
+def sections(contents: Contents) -> list[Section]:
+    design = contents.design
+    return [
+        *([] if design is None else [_inputs(design, for_plan_only(contents))]),
+        *(_allocation(allocation, design) for allocation in contents.allocations),
+        *(_test(result, design) for result in contents.tests),
+        *map(_comparison, contents.comparisons),
+        *map(_plan, contents.plans),
+        *verdicts(contents),
+    ]
+
+
+def _facts(result: Any, *omitted: str) -> list[tuple[str, str]]:
+    """Return what the result prints, less what the page shows in another way."""
+    omitted += ("table", "guarantee", "A1", "A2", "A3", "A4")
+    return [fact for fact in result._summary().facts if fact[0] not in omitted]
+
+
+def _inputs(design: Design, planning: bool) -> Section:
+    facts = [("hypotheses", f"{len(design):,}"), *_facts(design), ("design hash", design.hash)]
+    if planning and "sample sizes" in dict(facts):
+        facts.append(("note", "The plan finds the main study's size, and ignores the design's."))
+    return Section("Inputs", "Inputs", facts=facts)
+
+
+def _allocation(allocation: Allocation, design: Design | None) -> Section:
+    alpha, sizes = f"{allocation.alpha:.12g}", allocation._sizes
+    section = Section(f"Sizes at α = {alpha}", allocation._summary().title)
+    section.facts = _facts(allocation)
+    section.lead = (
+        f"Total power {allocation.total_power:,.4g}, against {allocation.sidak_power:,.4g} with "
+        "Šidák's equal sizes, if the power curves are right."
+    )
+    section.guarantee = (
+        "Rejecting each hypothesis whose p-value is at most its size keeps the FWER at or below "
+        f"{alpha}, provided that the null p-values are valid (uniform or conservative) and "
+        "independent, and the sizes were fixed without looking at the data tested."
+    )
+    if design is not None and design.directional:
+        section.warnings.append(
+            "These sizes are for the design's directional p-values. Do not compare them with "
+            "two-sided ones."
+        )
+    largest = allocation.to_frame().nlargest(MOST_ROWS, "size")
+    caption = "By size, largest first. A weight of 1 is an equal share of the budget."
+    section.tables.append(table(largest, caption, sizes.size))
+    if 0 < allocation.alpha < 1:
+        against = strength(allocation, design)[1]
+        section.pictures = [
+            picture(
+                partial(draw_sizes, allocation, design),
+                f"Sizes on a log scale, from {sizes.min():.2g} to {sizes.max():.2g}. "
+                f"Horizontal axis: {against}.",
+                "Where the budget goes. Points above the dashed line get more than an equal share.",
+            ),
+            picture(
+                partial(draw_rocs, allocation),
+                f"Power curves against size. At their sizes, the tests have power from "
+                f"{allocation._power.min():.2g} to {allocation._power.max():.2g}.",
+                "Power curves, each with a marker at the size that it was given.",
+            ),
+            picture(
+                partial(draw_size_functions, allocation.size_function),
+                "Sizes against the budget α on log scales, beside Šidák's size.",
+                "How the sizes grow with the budget. The stepwise procedures follow these curves.",
+            ),
+        ]
+    return section
+
+
+def _test(result: Result, design: Design | None) -> Section:
+    section = Section(f"{result.error_rate} {result.q:.12g}", result._summary().title)
+    section.lead = (
+        f"{counted(result.discoveries, 'discovery', 'discoveries')}, against "
+        f"{result.baseline_discoveries:,} by {result.baseline}."
+    )
+    section.facts = _facts(result, "discoveries")
+    if "not proven" in result.guarantee:
+        section.warnings.append(result.guarantee)
+    else:
+        section.guarantee = result.guarantee
+    frame = result.to_frame()
+    caption = "By adjusted p-value, smallest first."
+    columns = ["id", "pvalue", "threshold", "adjusted", "reject"]
+    if isinstance(result, StudyResult):
+        if result.agreement is not None and result.agreement.verdict in ("misleading", "reversed"):
+            section.warnings.append(result.agreement.message)
+            section.facts = _facts(result, "discoveries", "agreement")
+        if result.directional:
+            columns.insert(2, "tested_pvalue")
+            caption += " The threshold and the adjusted value refer to the directional p-value."
+        columns += ["log10_pvalue"] * ("log10_pvalue" in frame)
+        _add_boundary(section, result, design)
+    if result.corrected:
+        caption += f" Adjusted values hold for the level {result.q:.12g} only."
+    cut = frame["adjusted"].nsmallest(MOST_ROWS).max()
+    first = frame[~(frame["adjusted"] > cut)].sort_values(["adjusted", "pvalue"])[columns]
+    names = {"pvalue": "p-value", "tested_pvalue": "directional", "log10_pvalue": "log10 p"}
+    section.tables.append(table(first.rename(columns=names), caption, len(frame)))
+    return section
+
+
+def _add_boundary(section: Section, result: StudyResult, design: Design | None) -> None:
+    if result._pilot_z is None or np.isnan(result._pilot_z * (result._main_z != 0)).all():
+        return
+    if result.directional and design is None:
+        section.facts.append(("plot", "none: the decision boundary needs the Design as well"))
+        return
+    section.pictures.append(
+        picture(
+            partial(draw_boundary, result, design),
+            f"The main study's z against the pilot's, with the decision boundaries of "
+            f"{symbol(result)} and {result.baseline}. {section.lead}",
+            "A hypothesis is rejected if its z in the main study passes its own cutoff. "
+            f"{result.baseline[0].upper()}{result.baseline[1:]} has one cutoff for all.",
+        )
+    )
+
+
+def _estimates(frame: pd.DataFrame, column: str, digits: int) -> list[str]:
+    return [
+        "–" if np.isnan(value) else f"{value:,.{digits}f} ({error:.{digits}f})"
+        for value, error in zip(frame[column], frame[f"{column}_se"], strict=True)
+    ]
+
+
+def _comparison(comparison: Comparison) -> Section:
+    frame = comparison.to_frame()
+    section = Section("Power", comparison._summary().title, facts=_facts(comparison))
+    by_name = frame.set_index("method")
+    ours = by_name.loc[["optimal-fwer", "optimal-fdr"]]
+    if ours["guaranteed"].all():
+        section.guarantee = comparison.guarantee
+    else:
+        section.warnings.append(comparison.guarantee)
+    shown = pd.DataFrame({"method": frame["label"] + " (" + frame["method"] + ")"})
+    for column, name in (("power", "power"), ("gain", "gain"), ("fdr", "FDR"), ("fwer", "FWER")):
+        shown[name] = _estimates(frame, column, 4)
+    shown["discoveries"] = _estimates(frame, "discoveries", 2)
+    shown["controls"] = frame["controls"].where(frame["guaranteed"], "not proven")
+    caption = (
+        "Estimates, with Monte Carlo standard errors. Gain is the power added to that of the "
+        "nearest row above with equal sizes."
+    )
+    section.tables.append(table(shown, caption))
+    if frame["power"].notna().any():
+        section.lead = " ".join(
+            f"At {row.controls} {comparison.q:.12g}, average power is {row.power:.3f} with "
+            f"{row.label} and {by_name.loc[row.baseline, 'power']:.3f} with "
+            f"{by_name.loc[row.baseline, 'label']}."
+            for row in ours.itertuples()
+        )
+        caption = "The intervals show simulation error only, not error in the assumed effects."
+        alt = f"Average power of each method. {section.lead}"
+        section.pictures.append(picture(partial(draw_power, comparison), alt, caption))
+    return section
+
+
+def _plan(plan: Plan) -> Section:
+    summary, curve = plan._summary(), plan.to_frame()
+    section = Section("Sample size", summary.title, facts=_facts(plan))
+    other = f"over {plan.max_n:,}" if plan.baseline_n is None else f"{plan.baseline_n:,}"
+    section.lead = (
+        f"n = {plan.n:,} {plan.unit} with optimal sizes, against {other} with {plan.baseline}, "
+        "if the assumed effects are right."
+    )
+    if plan.guaranteed:
+        section.guarantee = (
+            f"Under the assumed truth, both methods keep the {plan.controls} at or below "
+            f"{plan.q:.12g}. Reaching the target is an estimate, not a guarantee."
+        )
+    else:
+        section.warnings.append(f"The guarantee is {dict(summary.facts)['guarantee']}")
+    caption = "The curves join the sample sizes that were tried."
+    alt = f"{summary.title}, as curves against n. {section.lead}"
+    section.pictures.append(picture(partial(draw_sample_size, plan), alt, caption))
+
+    spread = np.linspace(0, len(curve) - 1, MOST_ROWS - 2).round()
+    rows = curve[
+        np.isin(np.arange(len(curve)), spread) | curve["n"].isin([plan.n, plan.baseline_n])
+    ]
+    shown, digits = pd.DataFrame({f"n ({plan.unit})": rows["n"]}), 2 + 2 * (plan.measure == "power")
+    shown[f"{plan.method}, optimal sizes"] = _estimates(rows, plan.measure, digits)
+    shown[plan.baseline] = _estimates(rows, f"baseline_{plan.measure}", digits)
+    measure = "Average power" if plan.measure == "power" else "Expected true discoveries"
+    section.tables.append(table(shown, f"{measure}, with Monte Carlo standard errors.", len(curve)))
+    return section

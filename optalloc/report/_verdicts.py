@@ -1,0 +1,56 @@
+"""The page's verdict on conditions A1–A4, once for each size function that it uses."""
+
+from __future__ import annotations
+
+from optalloc.report._blocks import Section
+from optalloc.report._contents import Contents
+from optalloc.report._methods import for_plan_only
+from optalloc.sizes._conditions import Conditions, conditions_of
+from optalloc.sizes._contract import SizeFunction
+
+_MEANINGS = {
+    "A1": "sizes run from 0 to 1",
+    "A2": "sizes rise with α",
+    "A3": "the budget is kept",
+    "A4": "no null's size dominates",
+}
+_HEADING = "Conditions A1–A4"
+
+
+def verdicts(contents: Contents) -> list[Section]:
+    # A4 depends on the FDR level, so that is taken from a result that has one.
+    uses: list[tuple[SizeFunction, float | None, str]] = [
+        (a.size_function, None, f"the sizes at α = {a.alpha:.12g}") for a in contents.allocations
+    ]
+    for result in contents.tests:
+        q = result.q if result.error_rate == "FDR" and result.q else None
+        uses.append((result._rule.sizes, q, f"the test at {result.error_rate} {result.q:.12g}"))
+    if (design := contents.design) is not None:
+        uses += [(design.sizes, c.q, "the power comparison") for c in contents.comparisons]
+        if for_plan_only(contents):
+            where = "the design as it was given; the plan finds new sizes at each n"
+            uses.append((design.sizes, contents.plans[0].q, where))
+    if not uses:
+        note = "not checked: give the Design or the Allocation as well"
+        return [Section(_HEADING, _HEADING, facts=[("verdict", note)])]
+
+    usual = next((q for _, q, _ in uses if q is not None), 0.05)
+    users: dict[tuple[tuple[tuple[str, str], ...], float], list[str]] = {}
+    checked: dict[tuple[int, float], Conditions] = {}
+    for sizes, q, user in uses:
+        q = usual if q is None else q
+        if (id(sizes), q) not in checked:
+            checked[id(sizes), q] = conditions_of(sizes, None, q)
+        users.setdefault((tuple(checked[id(sizes), q]._facts()), q), []).append(user)
+    return [_section(dict(facts), q, names) for (facts, q), names in users.items()]
+
+
+def _section(verdict: dict[str, str], q: float, users: list[str]) -> Section:
+    facts = [(f"{name}: {_MEANINGS[name]}", text) for name, text in verdict.items()]
+    scope = f"{'; '.join(users)}. A4 is checked for FDR {q:.12g}, with any number of nulls."
+    meaning = (
+        "Peña, Habiger and Wu ask A1–A3 for FWER control, and A4 as well for their plain FDR "
+        "rule. A4 fails for any unequal sizes once enough hypotheses are null. The default FDR "
+        "rule does not need it, and each result's guarantee is that of the rule that was run."
+    )
+    return Section(_HEADING, _HEADING, facts=[*facts, ("checked for", scope), ("meaning", meaning)])
