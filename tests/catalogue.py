@@ -55,6 +55,7 @@ CATALOGUE: dict[str, Callable[[int, np.random.Generator], roc.ROC]] = {
     "t-own-df": lambda m, rng: roc.StudentT(effects(m, rng), rng.uniform(4, 60, m)),
     "chi-squared": lambda m, rng: roc.ChiSquared(effects(m, rng) ** 2, 3),
     "f": lambda m, rng: roc.F(effects(m, rng) ** 2, 3, 40),
+    "correlation": lambda m, rng: roc.from_correlation(effects(m, rng) / 6, 25),
     "binormal-narrow": lambda m, rng: roc.Binormal(effects(m, rng), rng.uniform(0.5, 0.9, m)),
     "binormal-wide": lambda m, rng: roc.Binormal(effects(m, rng), rng.uniform(1.1, 2.0, m)),
     "empirical-hull": lambda m, rng: roc.Empirical.from_points(points(m, rng)),

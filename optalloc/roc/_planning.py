@@ -13,6 +13,8 @@ from optalloc._inputs import Floats, Values, choice
 from optalloc._numerics import falling_roots
 from optalloc.roc._alternative import ALTERNATIVES
 from optalloc.roc._arguments import Arguments
+from optalloc.roc._contract import ROC
+from optalloc.roc._correlation import Correlation
 from optalloc.roc._gaussian import Gaussian
 from optalloc.roc._student import StudentT
 
@@ -98,12 +100,11 @@ def from_proportions(
     return given.with_recipe(roc, from_proportions, ("n", "n2"), _group_unit(n1, n2), options)
 
 
-def from_correlation(r: Values, n: Values, *, alternative: str = "two-sided") -> Gaussian:
-    """Return the curves of tests that a Pearson correlation is 0.
+def from_correlation(r: Values, n: Values, *, alternative: str = "two-sided") -> ROC:
+    """Return the curves of the usual t tests that a Pearson correlation is 0.
 
-    This is Fisher's approximation, a z test with effect (atanh r + r / (2(n − 1))) √(n − 3). R's
-    `pwr.r.test` has the same effect but takes its critical value from the t law, so the two
-    differ slightly in small samples.
+    The power comes from the exact law of the sample correlation in bivariate normal data. R's
+    `pwr.r.test` uses Fisher's approximation, so the two differ slightly in small samples.
 
     Parameters
     ----------
@@ -117,13 +118,14 @@ def from_correlation(r: Values, n: Values, *, alternative: str = "two-sided") ->
     Examples
     --------
     >>> import optalloc as oa
-    >>> oa.roc.from_correlation([0.3, 0.2], n=85).power(0.05).round(2)
-    array([0.8 , 0.45])
+    >>> oa.roc.from_correlation([0.3, 0.2], n=85).power(0.05).round(3)
+    array([0.805, 0.454])
     """
     given = Arguments(r=r, n=n)
     r, n = given["r"], given.size("n", least=4)
     given.check("r", np.abs(r) < 1, "lie strictly between -1 and 1")
-    roc = Gaussian(given.label((np.arctanh(r) + r / (2 * (n - 1))) * np.sqrt(n - 3)), alternative)
+    given.check("n", n <= 1e9, "be at most 1e9")
+    roc = Correlation(r, n, given.labels, alternative)
     options = {"alternative": alternative}
     return given.with_recipe(roc, from_correlation, ("n",), "in total", options)
 

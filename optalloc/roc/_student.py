@@ -12,7 +12,7 @@ from optalloc.roc._alternative import useful_effect
 from optalloc.roc._central import Central
 from optalloc.roc._contract import Spacing
 from optalloc.roc._signed_t import SignedT
-from optalloc.roc._statistic import StatisticROC, with_dfs
+from optalloc.roc._statistic import Statistic, StatisticROC, with_dfs
 from optalloc.roc._variance_ratio import VarianceRatio
 
 
@@ -59,17 +59,27 @@ class StudentT(StatisticROC):
     def _describe(self) -> str:
         return f"t tests, {self.alternative}"
 
-    def _statistic(self) -> VarianceRatio | SignedT:
-        effect, df = self._parameters["effect"], self._parameters["df"]
-        law = Central(np.full(df.size, 0.5), df / 2)
-        if self.alternative == "two-sided":
-            return VarianceRatio(effect * effect / 2, law)
-        return SignedT(effect, law)
+    def _statistic(self) -> Statistic:
+        return t_tests(self._parameters["effect"], self._parameters["df"], self.alternative)
 
     def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
         df, two_sided = self._parameters["df"], self.alternative == "two-sided"
         effect = ((self._given or self._parameters) if two_sided else self._parameters)["effect"]
-        t = (noise + np.where(null, 0.0, effect)) / np.sqrt(rng.chisquare(df) / df)
-        with np.errstate(all="ignore"):
-            critical = np.log(t * t + 1e-300) if two_sided else np.arcsinh(t / np.sqrt(df))
-            return self._statistic().tails(critical).upper
+        return draw_t(noise + np.where(null, 0.0, effect), df, self.alternative, rng)
+
+
+def t_tests(effect: Floats, df: Floats, alternative: str) -> Statistic:
+    """Return t tests whose effects point the way that they look."""
+    law = Central(np.full(df.size, 0.5), df / 2)
+    if alternative == "two-sided":
+        return VarianceRatio(effect * effect / 2, law)
+    return SignedT(effect, law)
+
+
+def draw_t(z: Floats, df: Floats, alternative: str, rng: np.random.Generator) -> Floats:
+    """Return the log p-values of t statistics with numerators z and random denominators."""
+    t = z / np.sqrt(rng.chisquare(df) / df)
+    with np.errstate(all="ignore"):
+        two_sided = alternative == "two-sided"
+        critical = np.log(t * t + 1e-300) if two_sided else np.arcsinh(t / np.sqrt(df))
+        return t_tests(np.zeros(df.size), df, alternative).tails(critical).upper
