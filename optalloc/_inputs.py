@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import sys
 import warnings
@@ -45,7 +46,7 @@ def number(value: Any, name: str) -> float:
     """Return one finite number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not np.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be one finite number, not {value!r}")
     return float(value)
 
@@ -88,7 +89,7 @@ def vector(values: Values, name: str, *, missing: bool = False) -> tuple[Floats,
         if labels is not None:
             values = values.to_numpy(dtype=float, na_value=np.nan)
         elif isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         if np.iscomplexobj(values):
             raise TypeError("got complex numbers")
         array = np.array(values, dtype=float, ndmin=1)

@@ -66,7 +66,8 @@ def design_of(table: Study | Options, options: Options) -> Design:
         design = Design.from_roc_points(table, method=options.get("fit") or "hull")
     for name, bounds in given(options, *_BOUNDS).items():
         chosen = {key: value for key, value in bounds.items() if key}
-        design = design.constrain(**{name: bounds.get("")}).constrain(**{name: chosen or None})
+        design = design.constrain(None, **{name: bounds.get("")})
+        design = design.constrain(None, **{name: chosen or None})
     budgets = options.get("group_budget") or None
     return design.constrain(group_budgets=budgets, **given(options, *_SOLVING))
 

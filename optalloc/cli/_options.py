@@ -32,7 +32,7 @@ def _columns(context: click.Context, option: click.Parameter, given: tuple[str, 
 def _numbers(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
     """Parse NAME=NUMBER, or a bare NUMBER, whose name is then ""."""
     pairs = (text.rpartition("=") for text in given)
-    return {name: LEVEL.convert(value, option, context) for name, _, value in pairs}
+    return {name: LEVEL(value, option, context) for name, _, value in pairs}
 
 
 def column_option(name: str, text: str) -> Decorator:

@@ -23,11 +23,14 @@ class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of a study, not of the alphabet
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         for stream in (sys.stdout, sys.stderr):
             if hasattr(stream, "reconfigure"):  # a legacy code page may lack δ or Š
                 stream.reconfigure(errors="replace")
-        ctx.obj = []
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        ctx.obj = []  # the warnings so far
 
         def show(message: Warning | str, *where: Any, **more: Any) -> None:
             if str(message) not in ctx.obj:

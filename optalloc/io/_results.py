@@ -28,6 +28,7 @@ class Results:
     status: pd.Categorical
     signs: Floats | None = None
     se: Floats | None = None
+    df: Floats | None = None
     expected_z: Floats | None = None
 
 
@@ -125,7 +126,7 @@ def read_results(rows: Rows, cases: int | None, controls: int | None) -> Results
         with np.errstate(all="ignore"):
             se = np.abs(effect / score)
         se[~np.isfinite(se) | (se == 0)] = np.nan
-    return Results(pvalues, log_pvalues, status, signs, se)
+    return Results(pvalues, log_pvalues, status, signs, se, df)
 
 
 def _effect(rows: Rows) -> Floats | None:

@@ -7,13 +7,15 @@ import pandas as pd
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
-from optalloc._numerics import LOG_2, LOG_ROOT_2PI, two_sided_z
+from optalloc._numerics import LOG_2, LOG_ROOT_2PI, log, two_sided_log_p, two_sided_z
 from optalloc.roc._contract import ROC
 
 # The log slope is a monotone cubic spline in s, where u = 3 sinh(s/32) is the two-sided critical
 # value of the size. Past the last knot it grows like that of a wide normal alternative.
 _BEND, _PER_UNIT, _PIECES = 3.0, 32, 103
 _KNOTS = _BEND * np.sinh(np.arange(_PIECES + 1) / _PER_UNIT)
+_ROOT_2 = float(np.sqrt(2))
+_LOG_INSIDE = log(special.erf(_KNOTS / _ROOT_2))
 _TAIL_SD = 4.0
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
@@ -83,6 +85,30 @@ class Predictive(ROC):
         u, piece, t = self._place(log_size)
         excess = np.maximum(u * u - _KNOTS[-1] ** 2, 0.0)
         return self._spline(piece, t) + excess / 2 * (1 - _TAIL_SD**-2)
+
+    def _log_size(self, level: Floats) -> Floats:
+        first = self._parameters["kind"] * _PIECES
+        low, high = first, first + _PIECES
+        for _ in range(_PIECES.bit_length()):
+            middle = (low + high) >> 1
+            below = self._cubics[0][middle] + _LOG_INSIDE[middle - first] <= level
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        # Within its piece the marginal value is nearly straight, so Newton's method is quick.
+        a, b, c, d = self._cubics.take(low, axis=1)
+        start, t = (low - first) / _PER_UNIT, np.full(level.size, 0.5)
+        for _ in range(8):
+            u = _BEND * np.sinh(start + t / _PER_UNIT)
+            size = special.erfc(u / _ROOT_2)
+            density = np.exp(LOG_2 - LOG_ROOT_2PI - u * u / 2) * np.hypot(u, _BEND) / _PER_UNIT
+            rate = b + t * (2 * c + 3 * t * d) + density / (1 - size)
+            step = (a + t * (b + t * (c + t * d)) + np.log1p(-size) - level) / (rate + 1e-300)
+            t = np.clip(t - step, t / 8, 1.001)
+            if (settled := np.abs(step) < 1e-7 * t).all():
+                break
+        log_size = two_sided_log_p(_BEND * np.sinh(start + t / _PER_UNIT))
+        if (rest := np.flatnonzero(~settled | (t > 1 + 1e-9))).size:
+            log_size[rest] = ROC._log_size(self._take(rest), level[rest])
+        return log_size
 
     def _power(self, log_size: Floats) -> Floats:
         u, piece, t = self._place(log_size)

@@ -73,7 +73,7 @@ class PredictiveModel(PilotModel):
 
 
 def _gaussian(effect: Floats, rows: Ints, labels: pd.Index | None) -> Curves:
-    average = np.nanmean(np.abs(effect))
+    average = float(np.nanmean(np.abs(effect)))
     chosen = np.clip(np.append(np.nan_to_num(effect, nan=average), average), -1e4, 1e4)[rows]
     return Gaussian(chosen if labels is None else pd.Series(chosen, labels)), None
 

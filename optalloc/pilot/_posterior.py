@@ -60,7 +60,7 @@ class Posterior:
         grid, stratum = _prior.magnitudes((seen / own).max()), np.full(z.size, -1)
         fitted = seen.size >= _prior.FEWEST_TO_FIT
         if fitted:
-            se, df = (x if x is None else x[usable] for x in (pilot.se, getattr(pilot, "df", None)))
+            se, df = (x if x is None else x[usable] for x in (pilot.se, pilot.df))
             stratum[usable] = _prior.strata(seen, se, df)
             priors = _prior.fit(seen, own, stratum[usable], grid)
         else:
@@ -124,7 +124,7 @@ class Posterior:
     @cached_property
     def _ladder(self) -> Floats:
         # Kind k's distribution function runs from k to k + 1, so one search serves all kinds.
-        steps = np.minimum(np.cumsum(self._truth, axis=1), 1.0)
+        steps: np.ndarray = np.minimum(np.cumsum(self._truth, axis=1), 1.0)
         return (steps + np.arange(len(steps))[:, None]).ravel()
 
     def draw_means(self, rng: np.random.Generator) -> Floats:

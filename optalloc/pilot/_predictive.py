@@ -36,7 +36,8 @@ class DirectionalTest:
 
     def log_p(self, z: Floats, own: Floats | None = None, rows: Ints | None = None) -> Floats:
         """Return the log p-values to test; `own` are the two-sided ones, if they are at hand."""
-        kind, signs = (x if rows is None else x[rows] for x in (self.kind, self.signs))
+        chosen = slice(None) if rows is None else rows
+        kind, signs = self.kind[chosen], self.signs[chosen]
         directed = self.tails.log_p(kind, signs * np.where(signs == 0, 0.0, z))
         if signs.all():
             return directed

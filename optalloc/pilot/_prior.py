@@ -67,8 +67,8 @@ def fit(z: Floats, precision: Floats, stratum: Ints, grid: Floats) -> Floats:
     z_bin = np.rint(np.abs(z) * 10).astype(np.intp)
     precision_bin = np.rint(np.log(precision) * 20).astype(np.intp)
     code, keys = pd.factorize(precision_bin * 1024 + z_bin, sort=True)
-    counts = np.bincount(stratum * keys.size + code, minlength=(stratum.max() + 1) * keys.size)
-    counts = counts.reshape(-1, keys.size).astype(float)
+    tally = np.bincount(stratum * keys.size + code, minlength=(stratum.max() + 1) * keys.size)
+    counts = tally.reshape(-1, keys.size).astype(float)
     density = likelihood(keys % 1024 / 10, np.exp(keys // 1024 / 20), np.r_[grid, -grid])
     density = density[:, : grid.size] + density[:, grid.size :] + 1e-200
 

@@ -16,6 +16,7 @@ from optalloc._numerics import elementwise, two_sided_z
 #: The optional columns of `Study.to_frame`, and the attributes that fill them.
 _OPTIONAL = {
     "se": "se",
+    "df": "df",
     "n": "n",
     "n_main": "n_main",
     "importance": "importance",
@@ -50,6 +51,8 @@ class Study(Printable):
         The direction of each effect: +1, −1, or 0 where it is unknown.
     se : ndarray or None
         Standard errors: the table's own, or effect / statistic.
+    df : ndarray or None
+        The degrees of freedom of each statistic.
     expected_z : ndarray or None
         In a planning table, which has no p-values, the z expected in the main study.
     n, n_main : ndarray or None
@@ -82,6 +85,7 @@ class Study(Printable):
     status: pd.Categorical
     signs: Floats | None = None
     se: Floats | None = None
+    df: Floats | None = None
     expected_z: Floats | None = None
     n: Floats | None = None
     n_main: Floats | None = None

@@ -42,7 +42,7 @@ class Cells:
         self._solve, self._parameters = solve, parameters
         self.m, self.funded = funded.size, funded
         self.count = 0
-        self.cell = np.where(funded, LOOSE, UNFUNDED).astype(np.int16)
+        self.cell: np.ndarray = np.where(funded, LOOSE, UNFUNDED).astype(np.int16)
         self._offsets: list[Floats] = []  # per smooth parameter, each hypothesis's place in [−1, 1]
         self._nodes: Parameters = {}
         if self.m >= _FEWEST_TO_GROUP:

@@ -1,0 +1,261 @@
+"""Time and memory at genome scale, against scipy's BH on as many p-values in the same run.
+
+    python -m benchmarks.scale [targets] [shapes] [growth] [files] [optimisers]
+
+With no section named, it runs them all, which takes about a quarter of an hour. Each row runs in
+a process of its own, so that its peak memory is its own; that figure includes Python, the
+libraries and the inputs.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+import optalloc as oa
+from optalloc.roc import Gaussian, StudentT
+
+MILLION = 10**6
+Work = Callable[[], Any]
+
+
+def problem(m: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Distinct effects, their means with 20 % non-null, and two-sided p-values."""
+    rng = np.random.default_rng(0)
+    effect = np.abs(rng.normal(2, 1, m)) + 0.05
+    mean = effect * (rng.random(m) < 0.2)
+    return effect, mean, 2 * special.ndtr(-np.abs(mean + rng.standard_normal(m)))
+
+
+def tables(m: int) -> list[pd.DataFrame]:
+    """A pilot and a main study of twice its size."""
+    rng = np.random.default_rng(1)
+    mean, se = problem(m)[1] * rng.choice([-1, 1], m), rng.lognormal(-2, 0.5, m)
+    ids = "rs" + pd.Series(np.arange(m)).astype(str)
+    scores = (mean / np.sqrt(2) + rng.standard_normal(m), mean + rng.standard_normal(m))
+    return [
+        pd.DataFrame({"id": ids, "effect": z * se, "se": se, "pvalue": 2 * special.ndtr(-abs(z))})
+        for z in scores
+    ]
+
+
+def select(selector: Any, p: np.ndarray, curves: Work, field: str, importance: Any = None) -> Any:
+    return getattr(selector(p, oa.OptimalSizes(curves(), importance)), field)
+
+
+def target_work(name: str, m: int) -> Work:
+    effect, _, p = problem(m)
+    curves = partial(Gaussian, effect)
+    if name.startswith("Design"):
+        pilot, main = map(oa.read_study, tables(m))
+        return lambda: oa.Design.from_pilot(pilot, scale=2).test(main, fdr=0.05).reject
+    return {
+        "allocate, Gaussian, one-sided": lambda: oa.allocate(Gaussian(effect, "greater")),
+        "allocate, Gaussian, two-sided": lambda: oa.allocate(curves()),
+        "the same, reading power and gap": lambda: (a := oa.allocate(curves())).gap / a.total_power,
+        "allocate, Student t": lambda: oa.allocate(StudentT(effect, 30)),
+        "control_fwer, decisions": partial(select, oa.control_fwer, p, curves, "reject"),
+        "control_fdr, decisions": partial(select, oa.control_fdr, p, curves, "reject"),
+        "control_fwer, adjusted": partial(select, oa.control_fwer, p, curves, "adjusted"),
+        "control_fdr, adjusted": partial(select, oa.control_fdr, p, curves, "adjusted"),
+        "check_conditions": lambda: oa.check_conditions(oa.OptimalSizes(curves())),
+    }[name]
+
+
+TARGETS = {
+    "allocate, Gaussian, one-sided": 1.5,
+    "allocate, Gaussian, two-sided": 3,
+    "the same, reading power and gap": None,
+    "allocate, Student t": 10,
+    "control_fwer, decisions": 5,
+    "control_fdr, decisions": 5,
+    "control_fwer, adjusted": 15,
+    "control_fdr, adjusted": 15,
+    "check_conditions": 10,
+    "Design.from_pilot and test": 15,
+}
+SHAPES = [
+    "all rejected",
+    "none rejected",
+    "heavy ties",
+    "along the threshold",
+    "importance",
+    "t, common df",
+    "t, a df per hypothesis",
+    "t, all rejected",
+]
+
+
+def along_the_threshold(selector: Any, effect: np.ndarray) -> np.ndarray:
+    """P-values that put every rank just inside its threshold, so that none can be skipped."""
+    m, sizes = effect.size, oa.OptimalSizes(Gaussian(effect))
+    levels = np.linspace(16, -1, 69)
+    table = np.array([np.maximum(sizes._log_costs(level), -700) for level in levels], np.float32)
+    if selector is oa.control_fwer:
+        sums = np.log([np.cumsum(np.exp(row[::-1], dtype=float))[::-1] for row in table])
+        excess = sums - np.log(-np.log(0.95))
+    else:
+        sums = np.log([-np.expm1(-np.exp(row, dtype=float)).sum() for row in table])
+        excess = sums[:, None] - np.log(0.05 * np.arange(1, m + 1))
+    after, rows = np.clip((excess < 0).sum(axis=0), 1, levels.size - 1), np.arange(m)
+    low, high = excess[after - 1, rows], excess[after, rows]
+    level = levels[after - 1] + np.diff(levels)[0] * low / (low - high)
+    return np.exp(sizes.roc._log_size(level + 0.003))
+
+
+def shape_work(name: str, selector: Any, field: str, m: int) -> Work:
+    (effect, _, p), rng, importance = problem(m), np.random.default_rng(2), None
+    if name.endswith("all rejected"):
+        effect, p = effect + 2, 10 ** -rng.uniform(12, 30, m)
+    elif name == "none rejected":
+        p = rng.uniform(0.5, 1, m)
+    elif name == "heavy ties":
+        effect, p = effect.round(1), np.maximum(p.round(3), 1e-9)
+    elif name == "along the threshold":
+        effect = np.maximum(effect, 1 + effect / 1e3)  # so that no p-value underflows
+        p = along_the_threshold(selector, effect)
+    elif name == "importance":
+        importance = rng.lognormal(0, 0.5, m)
+    curves: Work = partial(Gaussian, effect)
+    if name.startswith("t,"):
+        curves = partial(StudentT, effect, rng.uniform(10, 100, m) if "per" in name else 30)
+    return partial(select, selector, p, curves, field, importance)
+
+
+def _measure(build: Callable[[int], Work], m: int, repeats: int) -> tuple[float, float, float]:
+    work = build(m)
+    seconds = min(timeit.repeat(work, number=1, repeat=repeats))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = partial(stats.false_discovery_control, problem(m)[2])
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return seconds, seconds / min(timeit.repeat(unit, number=1, repeat=3)), gigabytes
+
+
+def measure(build: Callable[[int], Work], m: int = MILLION, repeats: int = 3) -> Any:
+    """Return the least time in seconds and in units, and the peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, build, m, repeats).result()
+
+
+def row(*cells: object, header: bool = False) -> None:
+    print("\n" * header + "| " + " | ".join(map(str, cells)) + " |", flush=True)
+    if header:
+        print("|---" * len(cells) + "|")
+
+
+def targets() -> None:
+    row("M = 10⁶", "units", "target", "seconds", "peak GB", header=True)
+    for name, target in TARGETS.items():
+        seconds, units, peak = measure(partial(target_work, name))
+        verdict = "" if target is None else f"{target}" + ", missed" * (units > target)
+        row(name, f"{units:.1f}", verdict, f"{seconds:.2f}", f"{peak:.2f}")
+
+
+def shapes() -> None:
+    row(
+        "units at M = 10⁶",
+        "δ† decisions",
+        "δ† adjusted",
+        "δ* decisions",
+        "δ* adjusted",
+        header=True,
+    )
+    cases = [(s, f) for s in (oa.control_fwer, oa.control_fdr) for f in ("reject", "adjusted")]
+    for name in SHAPES:
+        row(name, *(f"{measure(partial(shape_work, name, *c), repeats=1)[1]:.1f}" for c in cases))
+
+
+def growth() -> None:
+    row("M = 10⁷", "times as long as 10⁶ (target 13)", "peak GB (target 3)", header=True)
+    for name in TARGETS:
+        if name.startswith(("allocate", "control")):
+            small, large = (measure(partial(target_work, name), m) for m in (MILLION, 10 * MILLION))
+            row(name, f"{large[0] / small[0]:.1f}", f"{large[2]:.2f}")
+
+
+def files() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        pilot, main, results = (Path(name, f"{part}.csv") for part in ("pilot", "main", "results"))
+        for path, table in zip((pilot, main), tables(10 * MILLION), strict=True):
+            table.to_csv(path, index=False, float_format="%.6g")
+        line = ["test", main, "--pilot", pilot, "--scale", "2", "--fdr", "0.05", "-o", results]
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "optalloc", *line], check=True, stdout=subprocess.DEVNULL
+        )
+        ours, frame = time.perf_counter() - start, pd.read_csv(results)
+        peer = timeit.timeit(
+            lambda: (pd.read_csv(pilot), pd.read_csv(main), frame.to_csv(results, index=False)),
+            number=1,
+        )
+    row(
+        "two files of 10⁷ rows",
+        "seconds",
+        "over pandas reading and writing (target 3)",
+        header=True,
+    )
+    row("optalloc test", f"{ours:.0f}", f"{ours / peer:.2f}")
+
+
+def slsqp(effect: np.ndarray) -> float:
+    """Return the total power that SLSQP reaches, given exact gradients and scaled variables."""
+    m, roc = effect.size, Gaussian(effect, "greater")
+    share = -np.log(0.95) / m
+
+    def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
+        size = -np.expm1(-share * x)
+        slope = np.exp(-effect * special.ndtri(size) - effect**2 / 2)
+        return -roc.power(size).sum(), -slope * (1 - size) * share
+
+    budget = {"type": "eq", "fun": lambda x: x.sum() - m, "jac": lambda x: np.ones(m)}
+    settings = {"bounds": [(1e-9, m)] * m, "constraints": budget, "options": {"maxiter": 500}}
+    return -optimize.minimize(loss, np.ones(m), jac=True, method="SLSQP", **settings).fun
+
+
+def optimisers() -> None:
+    row("M", "allocate, ms", "SLSQP over allocate", "cvxpy over allocate", header=True)
+    for m in (20, 200, 2000):
+        effect = problem(m)[0]
+        ours = partial(oa.allocate, Gaussian(effect, "greater"))
+        base, best = min(timeit.repeat(ours, number=1, repeat=50)), ours().total_power
+        cells = []
+        for peer in partial(slsqp, effect), lambda ours=ours: ours(solver="convex").total_power:
+            if m > 200 and isinstance(peer, partial):
+                cells.append("not run: its time grows as M³")
+                continue
+            short = 1 - peer() / best
+            cells.append(
+                f"{timeit.timeit(peer, number=1) / base:,.0f} (power short by {short:.0e})"
+            )
+        row(m, f"{1000 * base:.1f}", *cells)
+    two_sided = partial(oa.allocate, Gaussian(problem(20)[0]))
+    row("20, two-sided", f"{1000 * min(timeit.repeat(two_sided, number=1, repeat=50)):.1f}", "", "")
+
+
+SECTIONS = {run.__name__: run for run in (targets, shapes, growth, files, optimisers)}
+
+
+@click.command(help=__doc__)
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+def main(sections: tuple[str, ...]) -> None:
+    for name in sections or SECTIONS:
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()
