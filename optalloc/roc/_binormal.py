@@ -18,8 +18,8 @@ class Binormal(ROC):
     the null and N(effect, sd²) if not: π(a) = Φ((effect + Φ⁻¹(a)) / sd).
 
     Unless sd is 1 the curve is not concave: it sags near size 0 if sd < 1, and near size 1 if
-    sd > 1. Sizes are then allocated on its concave envelope, while `power` is the real curve's,
-    and the allocation's `gap` bounds what that can have cost.
+    sd > 1. `OptimalSizes` then uses its concave envelope, while `power` is the real curve's, and
+    an allocation's `gap` bounds the power left unused.
 
     Parameters
     ----------

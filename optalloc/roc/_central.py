@@ -134,8 +134,7 @@ class Central:
             bend = np.minimum(np.maximum(newton * (law.score(s) - slope) / 2, -0.5), 1.0)
             s = result[rows] = s + newton / (1 + bend)
             # Halley's method cubes its error, which is measured here in standard deviations.
-            error = np.abs(newton) * np.sqrt(1 + law.b)
-            going = np.flatnonzero(error > 2e-5 + 1e-12 * np.abs(s))
+            going = np.flatnonzero(np.abs(newton) > 2e-5 / np.sqrt(1 + law.b) + 1e-13 * np.abs(s))
             if not going.size:
                 return result
             law, rows, right, target = law.take(going), rows[going], right[going], target[going]
@@ -149,10 +148,10 @@ class Central:
         swap = self.b > self.h
         b, h, right = np.minimum(self.b, self.h), np.maximum(self.b, self.h), right != swap
         # Bartlett: (h + (b − 1)/2) log(1 + bF/h) is nearly a gamma variate of shape b.
-        log_x, scale = _rough_log_gamma(b, log_tail, right), h + (b - 1) / 2
+        log_x, scale = _rough_log_gamma(b, log_tail, right), np.maximum(h + (b - 1) / 2, h / 2)
         x = np.exp(log_x)
-        correction = (b - 1) * (b + 1 + x) / (24 * scale * scale + 2 * h * x)
-        log_y = log_x - np.log(scale) + np.log1p(correction)
+        correction = (b - 1) * (b + 1 + x) / (24 * scale * scale + 2 * np.maximum(h, 0.5) * x)
+        log_y = log_x - np.log(scale) + np.log1p(np.maximum(correction, -0.5))
         y = np.exp(log_y)
         s = np.where(y > 1e-9, y + np.log(-np.expm1(-y)), log_y) + np.log(h / b)
         if (b > 5).any():

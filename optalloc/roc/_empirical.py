@@ -33,8 +33,8 @@ class Empirical(ROC):
         and lack (0, 0) and (1, 1). For several curves, use `Empirical.from_points`.
     method : {"hull", "smooth", "linear"}
         "hull" is the least concave curve above the points. It follows their luckiest corners, so
-        the power of a noisy curve is overstated. "linear" joins the points themselves: it gives
-        the same sizes, with the points' own power and a `gap`. With either, an allocation warns
+        the power of a noisy curve is overstated. "linear" joins the points themselves, and has
+        the hull as its envelope, so `power` is the points' own. With either, an allocation warns
         of sizes below `resolution`. "smooth" fits a `Binormal` curve by maximum likelihood, and
         extrapolates with it.
     n_controls : int, optional

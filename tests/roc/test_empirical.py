@@ -36,10 +36,10 @@ def test_hull_is_the_best_mixture_of_two_thresholds():
 
 def test_linear_has_the_hulls_sizes_and_the_points_power():
     points = [([0.01, 0.03, 0.1], [0.2, 0.21, 0.7]), ([0.01, 0.5], [0.4, 0.8])]
-    hull, linear = (oa.allocate(Empirical.from_points(points, how)) for how in ("hull", "linear"))
-    np.testing.assert_array_equal(hull.sizes, linear.sizes)
-    assert linear.total_power < hull.total_power - 0.05
-    assert linear.total_power + linear.gap == pytest.approx(hull.total_power)
+    hull, linear = (Empirical.from_points(points, how) for how in ("hull", "linear"))
+    np.testing.assert_array_equal(oa.OptimalSizes(hull)(0.05), oa.OptimalSizes(linear)(0.05))
+    assert linear.power(0.03)[0] == pytest.approx(0.21)
+    assert hull.power(0.03)[0] == pytest.approx(0.2 + 0.5 * 2 / 9)
 
 
 def test_points_may_be_unordered_repeated_and_of_different_lengths():

@@ -2,6 +2,7 @@
 
 import json
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import mpmath as mp
@@ -219,6 +220,23 @@ def test_values_do_not_depend_on_the_length_of_the_array(family):
     roc, log_size = wild(family, rng, 1000), -np.exp(rng.uniform(-5, 5, 1000))
     alone = [roc._take(slice(m, m + 1))._log_slope(log_size[m : m + 1])[0] for m in range(60)]
     np.testing.assert_array_equal(roc._log_slope(log_size)[:60], alone)
+
+
+@FAMILIES
+def test_sound_at_the_limits_of_the_parameters(family):
+    # Interpolation nodes can lie below the least df that a caller may give.
+    log_size = np.array([-np.inf, -1e100, -1e9, -800, -30, -1, -0.1, -1e-17, -1e-300, 0])
+    levels = np.array([1e300, 1e4, 10, 1e-3, 0, -1e-3, -3, -50, -2000, -1e300])
+    roc = wild(family, np.random.default_rng(4), 1)
+    names = [name for name in roc._parameters if name != "effect"]
+    for effect, *dfs in product([1e-8, 3, 1e4], *[[0.3, 1, 1e9]] * len(names)):
+        values = dict(zip(["effect", *names], [effect, *dfs], strict=True))
+        curves = roc._with({name: np.full(10, float(value)) for name, value in values.items()})
+        slope, power = curves._log_slope(log_size), curves._power(log_size)
+        assert (slope[1:] <= slope[:-1] + 1e-7).all(), values
+        assert (np.diff(power) >= -1e-11).all(), values
+        sizes = curves._log_size(levels)
+        assert (sizes[:-1] <= sizes[1:] * (1 - 1e-6)).all(), values
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
