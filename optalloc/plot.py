@@ -202,10 +202,10 @@ def sample_size(plan: Plan, *, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> import optalloc as oa
-    >>> roc = oa.roc.from_cohens_d([0.5, 0.8], n=20)
+    >>> roc = oa.roc.from_hazard_ratio([0.5, 0.7], events=100)
     >>> plan = oa.plan(roc, power=0.8, null_fraction=0, replicates=100, rng=0)
     >>> oa.plot.sample_size(plan).get_xlabel()
-    'n (per group)'
+    'n (events)'
     """
     _require(plan, Plan, "plan", "the result of plan")
     return draw_sample_size(plan, ax)

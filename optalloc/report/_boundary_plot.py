@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
-_MOST_TICKED, _BINS = 200, 90
+_MOST_TICKED, _BINS, _NOTCH = 200, 200, 11
 # The z of the smallest positive double, where a p-value given as 0 is drawn.
 _Z_OF_ZERO = 38.5
 
@@ -46,7 +46,7 @@ def draw_boundary(result: StudyResult, design: Design | None, ax: Axes | None) -
     if any(np.isfinite(band.least).any() for band in bands.values()):
         draw = _ticks if m <= _MOST_TICKED else _ribbon
         edges = [draw(ax, band, side) for side, band in bands.items()]
-        what = "each one's cutoff" if m <= _MOST_TICKED else "range of cutoffs"
+        what = "each one's cutoff" if m <= _MOST_TICKED else "band of cutoffs"
         entries.append((edges[0], f"{ours}: {what}"))
     if np.isfinite(plane.baseline_cutoff):
         lines = [ax.axhline(s * plane.baseline_cutoff, gid="baseline", **REFERENCE) for s in sides]
@@ -89,12 +89,20 @@ def _points(ax: Axes, plane: Plane, y: np.ndarray, result: StudyResult) -> list[
 
 def _ticks(ax: Axes, band: Band, side: int) -> Artist:
     width = 2.6 * _canvas.marker_size(band.left.size)
-    style = {"marker": "_", "markersize": width, "markeredgewidth": 1.8, "color": BLUE}
-    return ax.plot(band.left, side * band.least, linestyle="none", gid="boundary", **style)[0]
+    style: dict[str, Any] = {"markersize": width, "markeredgewidth": 1.8, "color": BLUE}
+    return ax.plot(band.left, side * band.least, "_", gid="boundary", **style)[0]
+
+
+def _filled(edge: np.ndarray) -> np.ndarray:
+    """Fill the notches left by sparse bins that lack a class of variability. No value falls."""
+    from scipy import ndimage
+
+    return ndimage.grey_closing(np.pad(edge, _NOTCH, "edge"), _NOTCH)[_NOTCH:-_NOTCH]
 
 
 def _ribbon(ax: Axes, band: Band, side: int) -> Artist:
     x, off = np.c_[band.left, band.right].ravel(), max(10 * ax.get_ylim()[1], FAR)
-    inner, outer = (side * np.minimum(edge, off).repeat(2) for edge in (band.least, band.most))
-    style: dict[str, Any] = {"facecolor": (BLUE, 0.22), "edgecolor": BLUE, "linewidth": 0.9}
-    return ax.fill_between(x, inner, outer, gid="boundary", zorder=2, **style)
+    least, most = -_filled(-np.minimum(band.least, off)), _filled(np.minimum(band.most, off))
+    inner, outer = side * least.repeat(2), side * most.repeat(2)
+    style: dict[str, Any] = {"facecolor": (BLUE, 0.16), "edgecolor": BLUE, "linewidth": 0.9}
+    return ax.fill_between(x, inner, outer, gid="boundary", zorder=4, **style)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,6 +64,7 @@ def legend(
     ax: Axes, entries: Sequence[tuple[Artist, str]], title: str | None = None, columns: int = 2
 ) -> None:
     """Add a legend: under the axes if the figure's layout will make room, or else inside."""
+    from matplotlib.lines import Line2D
     from matplotlib.transforms import ScaledTranslation
 
     place: dict[str, Any] = {"loc": "best"}
@@ -83,34 +85,39 @@ def legend(
     )
     for text, (_, label) in zip(box.get_texts(), entries, strict=True):
         text.set(text=label, **_LITERAL)
+    for key in box.legend_handles:
+        if isinstance(key, Line2D):
+            key.set_markersize(max(key.get_markersize(), 5))
 
 
 def name_points(ax: Axes, x: Floats, y: Floats, labels: Sequence[Any]) -> None:
     """Name a few points, once the limits are set. Names that would collide move apart."""
+    ax.autoscale_view()
     where = (ax.transData + ax.transAxes.inverted()).transform(np.c_[x, y])
-    taken: list[tuple[float, float, float]] = []
+    # Boxes are (left, right, height), and all extents are rough shares of the axes.
+    taken = [(across - 0.015, across + 0.015, up) for across, up in where]
     for i in np.argsort(-where[:, 1], kind="stable"):
         text, (across, up) = name(labels[i]), where[i]
-        # Rough extents of small text, as shares of the axes.
-        width, line, side = 0.017 * len(text) + 0.01, 0.055, 1 if across < 0.6 else -1
-        left = across + 0.02 if side > 0 else across - 0.02 - width
-        for step in sorted(range(-MOST_NAMED, MOST_NAMED + 1), key=abs):
-            height = up + step * line
-            near = (a < left + width and left < b and abs(h - height) < 0.05 for a, b, h in taken)
-            if 0.02 < height < 1 and not any(near):
+        width, sides = 0.016 * len(text), (1, -1) if across < 0.6 else (-1, 1)
+        for step, side in product(sorted(range(-18, 19), key=abs), sides):
+            start, height = across + 0.025 * side, up + 0.055 * step
+            left, right = sorted((start, start + side * width))
+            near = (a < right and left < b and abs(h - height) < 0.05 for a, b, h in taken)
+            if 0.02 < height < 1 and 0 < left < right < 1 and not any(near):
                 break
-        taken.append((left, left + width, height))
+        taken.append((left, right, height))
+        leader = {"arrowstyle": "-", "color": PALE, "relpos": (side < 0, 0.5), "shrinkA": 0}
         ax.annotate(
             text,
             (x[i], y[i]),
-            (across + (0.035 if step else 0.02) * side, height),
+            (start, height),
             textcoords="axes fraction",
             ha="left" if side > 0 else "right",
             va="center",
             fontsize="small",
-            arrowprops={"arrowstyle": "-", "color": PALE, "relpos": (side < 0, 0.5)}
-            if step
-            else None,
+            bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5},
+            arrowprops=leader if step else None,
+            zorder=2.5,
             **_LITERAL,
         )
 

@@ -15,6 +15,7 @@ from optalloc.power._sample_size import Plan
 from optalloc.roc import ROC
 from optalloc.selectors._result import Result
 from optalloc.sizes._allocation import Allocation
+from optalloc.sizes._contract import SizeFunction
 from optalloc.sizes._optimal import OptimalSizes
 
 _KINDS = "a Design, an Allocation, a Result, a Comparison or a Plan"
@@ -57,22 +58,31 @@ def _fits(item: Any, design: Design) -> bool:
         return item.hypotheses == len(design) and item._sizes == design.sizes._describe()
     if isinstance(item, Allocation):
         return _same_curves(item.roc, design.roc)
-    used = item._rule.sizes
+    used, own = item._rule.sizes, design.sizes
     if not isinstance(item, StudyResult):
-        return len(used) == len(design) and np.allclose(
-            used._sizes(0.05), design.sizes._sizes(0.05), atol=0
-        )
-    if type(used) is not type(design.sizes) or item.directional > design.directional:
+        return _same_sizes(used, own)
+    if type(used) is not type(own) or item.directional > design.directional:
         return False
-    if len(used) < len(design):
+    # Extra rows or missing signs in the main study change the sizes, and nothing else does.
+    if len(used) <= len(own) and not design.directional and not _same_sizes(used, own):
         return False
-    if isinstance(used, OptimalSizes) and type(used.roc) is not type(design.roc):
-        return False
+    if isinstance(used, OptimalSizes) and isinstance(own, OptimalSizes):
+        worth = np.array_equal(used._importance[: len(own)], own._importance)
+        if not worth or type(used.roc) is not type(own.roc):
+            return False
     model = design._parts.model
     if not isinstance(model, PilotModel) or item._pilot_z is None or item._rows is None:
         return isinstance(model, PilotModel) == (item._pilot_z is not None)
     z = np.append(model.posterior.z, np.nan)[np.minimum(item._rows, len(design))]
     return np.array_equal(z, item._pilot_z, equal_nan=True)
+
+
+def _same_sizes(first: SizeFunction, second: SizeFunction) -> bool:
+    if first is second:
+        return True
+    return len(first) == len(second) and np.allclose(
+        first._sizes(0.05), second._sizes(0.05), atol=0
+    )
 
 
 def _same_curves(first: ROC, second: ROC) -> bool:

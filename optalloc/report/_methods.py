@@ -41,16 +41,11 @@ def methods(contents: Contents) -> tuple[list[str], list[str]]:
     if design is not None:
         opening += _design(design, for_plan_only(contents))
     opening += [_allocation(allocation, design) for allocation in contents.allocations]
-    tests = [_test(result, design) for result in contents.tests]
-    # Two tests of one study would otherwise repeat how its p-values were made.
-    sentences = [sentence for test in tests for sentence in test]
-    if len({id(getattr(result, "main", result)) for result in contents.tests}) == 1:
-        sentences = list(dict.fromkeys(sentences))
-    paragraphs = [" ".join(opening), " ".join(sentences)]
+    paragraphs = [" ".join(opening), *(_test(result, design) for result in contents.tests)]
     paragraphs += [_comparison(comparison, design) for comparison in contents.comparisons]
     paragraphs += [_plan(plan, design) for plan in contents.plans]
     cited = [work for key, work in _REFERENCES.items() if any(key in p for p in paragraphs)]
-    return [paragraph for paragraph in paragraphs if paragraph], cited
+    return paragraphs, cited
 
 
 def for_plan_only(contents: Contents) -> bool:
@@ -125,6 +120,8 @@ def _allocation(allocation: Allocation, design: Design | None) -> str:
         text += f", and to further constraints ({constraints})"
     if not allocation.roc._concave:
         text += "; the curves are not concave, so the maximum may not have been reached"
+    if design is not None and design.directional:
+        text += f". They are for use {_DIRECTIONAL}"
     return text + "."
 
 
@@ -175,7 +172,7 @@ def _rule(result: Result) -> str:
     return rule if result._rule.sizes._equal else f"{rule}, without a correction for unequal sizes"
 
 
-def _test(result: Result, design: Design | None) -> list[str]:
+def _test(result: Result, design: Design | None) -> str:
     tested = _hypotheses(int(result._rule.evidence.tested.sum()))
     text = [f"P-values were available for {tested}."]
     if isinstance(result, StudyResult):
@@ -188,13 +185,13 @@ def _test(result: Result, design: Design | None) -> list[str]:
     text.append(_size_function(result, design))
     baseline = _BASELINES.get(result.baseline, result.baseline)
     own = " on the two-sided p-values" if getattr(result, "directional", False) else ""
+    rule, found = _rule(result), counted(result.discoveries, "discovery", "discoveries")
+    comma = "" if rule.endswith(f"({_SELECTORS})") else ","
     text.append(
-        f"At a nominal {_RATES[result.error_rate]} of {result.q:.12g}, {_rule(result)}"
-        f"{',' * (not _rule(result).endswith(f'{_SELECTORS})'))} made "
-        f"{counted(result.discoveries, 'discovery', 'discoveries')}; the {baseline} procedure"
-        f"{own} made {result.baseline_discoveries:,}. {result.guarantee}"
+        f"At a nominal {_RATES[result.error_rate]} of {result.q:.12g}, {rule}{comma} made {found}; "
+        f"the {baseline} procedure{own} made {result.baseline_discoveries:,}."
     )
-    return text
+    return " ".join([*text, result.guarantee])
 
 
 def _simulated(design: Design | None, corrects: bool) -> str:
@@ -214,7 +211,7 @@ def _simulated(design: Design | None, corrects: bool) -> str:
 
 def _comparison(comparison: Comparison, design: Design | None) -> str:
     table = comparison.to_frame().set_index("method")
-    sizes = f"Size functions: {comparison._sizes[0].lower()}{comparison._sizes[1:]}."
+    sizes = f"The size functions were supplied by the analyst ({comparison._sizes})."
     if design is not None and design._parts.limits:
         sizes = _fixed_shares(design)
     elif comparison._sizes.startswith("Optimal"):
@@ -222,8 +219,8 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
     text = (
         f"Power for {_hypotheses(comparison.hypotheses)} was estimated from "
         f"{comparison.replicates:,} simulated studies, with the same draws for every method "
-        f"({comparison.truth}). {sizes} They were used in the step-down procedure δ† and the "
-        f"step-up procedure δ* ({_SELECTORS})"
+        f"({comparison.truth}). {sizes} The sizes were used in the step-down procedure δ† and "
+        f"the step-up procedure δ* ({_SELECTORS})"
         f"{', in forms for arbitrary dependence' * (comparison.dependence == 'arbitrary')}."
         f"{_simulated(design, comparison.dependence == 'independent')}"
     )

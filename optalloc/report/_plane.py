@@ -55,7 +55,8 @@ class Plane:
         self.baseline_reject: Bools = found[place]
         self.baseline_cutoff = float(two_sided_z(log(rule.crossing(found).thresholds[:1]))[0])
 
-        self._test, self._place = None, place
+        self._test: DirectionalTest | None = None
+        self._place = place
         #: The sign of the favoured tail, or 0 for a two-sided test.
         self._lean = np.zeros(place.size)
         if result.directional:
@@ -75,7 +76,8 @@ class Plane:
         tested = result._rule.evidence.log_p[place]
         # A row whose alleles could not be aligned kept its two-sided p-value.
         directed = tested != result.main.log_pvalues[self.rows]
-        directed |= np.isinf(tested)
+        if (same := np.flatnonzero(~directed)).size:
+            directed[same] = test.log_p(self.main[same], rows=place[same]) == tested[same]
         self._test, self._lean = test, test.signs[place] * directed
         # As in the test, an effect printed as 0 gets the less favourable sign.
         unsigned = (result.main.signs[self.rows] == 0) & directed

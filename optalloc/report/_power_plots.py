@@ -34,7 +34,7 @@ def draw_power(comparison: Comparison, ax: Axes | None) -> Axes:
         style = _marker(isinstance(row.baseline, str), row.guaranteed)
         bar = ax.errorbar(row.power, height, xerr=error, capsize=3, **style)
         bar.lines[0].set_gid(row.method)
-        place = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
+        place: dict[str, Any] = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(f"{row.power:.3g}", (row.power + error, height), fontsize="small", **place)
     for rate, first in (("FWER", y[0]), ("FDR", y[fdr][0])):
         heading = f"Aiming at {rate} {comparison.q:.6g}"
@@ -80,8 +80,8 @@ def draw_sample_size(plan: Plan, ax: Axes | None) -> Axes:
         if plan.replicates:
             ax.fill_between(n, np.maximum(values - error, 0), high, color=color, alpha=0.18, lw=0)
         answer = np.flatnonzero(n == needed).tolist()
-        style = {"color": color, "linestyle": dashes, "marker": marker, "markevery": answer}
-        (line,) = ax.plot(n, values, markersize=7, gid=prefix + "curve", **style)
+        style: dict[str, Any] = {"color": color, "linestyle": dashes, "marker": marker}
+        (line,) = ax.plot(n, values, markevery=answer, markersize=7, gid=prefix + "curve", **style)
         ax.vlines(n[answer], 0, values[answer], color=color, linestyle=dashes, linewidth=0.8)
         reached = f"not by n = {plan.max_n:,}" if needed is None else f"n = {needed:,}"
         entries.append((line, f"{label}: {reached}"))

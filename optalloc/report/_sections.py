@@ -10,6 +10,7 @@ import pandas as pd
 
 from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
+from optalloc.pilot._models import PilotModel
 from optalloc.power._comparison import Comparison
 from optalloc.power._sample_size import Plan
 from optalloc.report._blocks import MOST_ROWS, Section, picture, table
@@ -17,7 +18,13 @@ from optalloc.report._boundary_plot import draw_boundary, symbol
 from optalloc.report._contents import Contents
 from optalloc.report._methods import counted, for_plan_only
 from optalloc.report._power_plots import draw_power, draw_sample_size
-from optalloc.report._size_plots import draw_rocs, draw_size_functions, draw_sizes, strength
+from optalloc.report._size_plots import (
+    draw_rocs,
+    draw_size_functions,
+    draw_sizes,
+    is_predictive,
+    strength,
+)
 from optalloc.report._verdicts import verdicts
 from optalloc.selectors._result import Result
 from optalloc.sizes._allocation import Allocation
@@ -52,20 +59,24 @@ def _allocation(allocation: Allocation, design: Design | None) -> Section:
     alpha, sizes = f"{allocation.alpha:.12g}", allocation._sizes
     section = Section(f"Sizes at α = {alpha}", allocation._summary().title)
     section.facts = _facts(allocation)
+    ours, equal = (
+        f"{x:,.0f}" if x >= 1000 else f"{x:.4g}"
+        for x in (allocation.total_power, allocation.sidak_power)
+    )
+    nulls = " (nulls included)" if is_predictive(allocation.roc) else ""
     section.lead = (
-        f"Total power {allocation.total_power:,.4g}, against {allocation.sidak_power:,.4g} with "
-        "Šidák's equal sizes, if the power curves are right."
+        f"Total power {ours}{nulls}, against {equal} for the same tests with Šidák's equal sizes, "
+        "if the power curves are right."
     )
+    directional = allocation.roc._describe().endswith("directional")
     section.guarantee = (
-        "Rejecting each hypothesis whose p-value is at most its size keeps the FWER at or below "
-        f"{alpha}, provided that the null p-values are valid (uniform or conservative) and "
-        "independent, and the sizes were fixed without looking at the data tested."
+        f"Rejecting each hypothesis whose {'directional ' * directional}p-value is at most its "
+        f"size keeps the FWER at or below {alpha}, provided that the null p-values are valid "
+        "(uniform or conservative) and independent, and the sizes were fixed without looking at "
+        "the data tested."
     )
-    if design is not None and design.directional:
-        section.warnings.append(
-            "These sizes are for the design's directional p-values. Do not compare them with "
-            "two-sided ones."
-        )
+    if design is not None and isinstance(design._parts.model, PilotModel):
+        section.guarantee += " The pilot must share no subject with the main study."
     largest = allocation.to_frame().nlargest(MOST_ROWS, "size")
     caption = "By size, largest first. A weight of 1 is an equal share of the budget."
     section.tables.append(table(largest, caption, sizes.size))
@@ -106,13 +117,13 @@ def _test(result: Result, design: Design | None) -> Section:
         section.guarantee = result.guarantee
     frame = result.to_frame()
     caption = "By adjusted p-value, smallest first."
-    columns = ["id", "pvalue", "threshold", "adjusted", "reject"]
+    columns = ["id", "reject", "adjusted", "pvalue", "threshold"]
     if isinstance(result, StudyResult):
         if result.agreement is not None and result.agreement.verdict in ("misleading", "reversed"):
             section.warnings.append(result.agreement.message)
             section.facts = _facts(result, "discoveries", "agreement")
         if result.directional:
-            columns.insert(2, "tested_pvalue")
+            columns.insert(4, "tested_pvalue")
             caption += " The threshold and the adjusted value refer to the directional p-value."
         columns += ["log10_pvalue"] * ("log10_pvalue" in frame)
         _add_boundary(section, result, design)
@@ -126,18 +137,23 @@ def _test(result: Result, design: Design | None) -> Section:
 
 
 def _add_boundary(section: Section, result: StudyResult, design: Design | None) -> None:
-    if result._pilot_z is None or np.isnan(result._pilot_z * (result._main_z != 0)).all():
+    if result._pilot_z is None or (np.isnan(result._pilot_z) | np.isnan(result._main_z)).all():
         return
     if result.directional and design is None:
         section.facts.append(("plot", "none: the decision boundary needs the Design as well"))
         return
+    caption = (
+        "A hypothesis is rejected if its z in the main study passes its own cutoff, whereas "
+        f"{result.baseline} has one cutoff for all."
+    )
+    if result.error_rate == "FDR" and not (result.discoveries and result.baseline_discoveries):
+        caption += " A rule that rejects nothing has no cutoff to show."
     section.pictures.append(
         picture(
             partial(draw_boundary, result, design),
             f"The main study's z against the pilot's, with the decision boundaries of "
             f"{symbol(result)} and {result.baseline}. {section.lead}",
-            "A hypothesis is rejected if its z in the main study passes its own cutoff. "
-            f"{result.baseline[0].upper()}{result.baseline[1:]} has one cutoff for all.",
+            caption,
         )
     )
 
@@ -159,10 +175,10 @@ def _comparison(comparison: Comparison) -> Section:
     else:
         section.warnings.append(comparison.guarantee)
     shown = pd.DataFrame({"method": frame["label"] + " (" + frame["method"] + ")"})
+    shown["controls"] = frame["controls"].where(frame["guaranteed"], "not proven")
     for column, name in (("power", "power"), ("gain", "gain"), ("fdr", "FDR"), ("fwer", "FWER")):
         shown[name] = _estimates(frame, column, 4)
     shown["discoveries"] = _estimates(frame, "discoveries", 2)
-    shown["controls"] = frame["controls"].where(frame["guaranteed"], "not proven")
     caption = (
         "Estimates, with Monte Carlo standard errors. Gain is the power added to that of the "
         "nearest row above with equal sizes."

@@ -9,6 +9,7 @@ import numpy as np
 from optalloc._display import ids
 from optalloc._inputs import Floats, Ints
 from optalloc.design import Design
+from optalloc.pilot._curves import Predictive
 from optalloc.pilot._models import PilotModel
 from optalloc.report import _canvas
 from optalloc.report._canvas import BLUE, MOST_NAMED, PALE, REFERENCE, STYLES
@@ -19,6 +20,7 @@ from optalloc.sizes._contract import SizeFunction
 from optalloc.sizes._optimal import OptimalSizes
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 # Weak effects get sizes down to 1e-308, so the log axes stop this far below Šidák's size.
@@ -45,9 +47,13 @@ def _scale(allocation: Allocation) -> tuple[float, float]:
     return equal, 10 ** float(np.floor(np.log10(lowest / 2)))
 
 
+def is_predictive(roc: ROC) -> bool:
+    """Return whether "power" is the chance of rejection given the pilot, nulls included."""
+    return isinstance(roc, Predictive)
+
+
 def _power_name(roc: ROC) -> str:
-    predictive = roc._describe().startswith("posterior predictive")
-    return "Chance of rejection, given the pilot" if predictive else "Power"
+    return "Chance of rejection, given the pilot" if is_predictive(roc) else "Power"
 
 
 def strength(allocation: Allocation, design: Design | None) -> tuple[Floats, str]:
@@ -76,7 +82,7 @@ def draw_sizes(allocation: Allocation, design: Design | None, ax: Axes | None) -
             points = _canvas.cloud(ax, x[chosen], np.maximum(sizes[chosen], floor), gid, **style)
             entries.append((points, f"{label} ({chosen.sum():,})"))
     entries.append((ax.axhline(equal, gid="equal", **REFERENCE), f"Šidák's size, {equal:.3g}"))
-    ax.set_ylim(floor / 1.5, 2 * max(sizes.max(), equal))
+    _size_axis(ax, np.append(sizes[known], equal), floor)
     ax.margins(x=0.07)
     _canvas.frame(ax, xlabel, f"Size at α = {allocation.alpha:.6g}")
     if sizes.size <= MOST_NAMED:
@@ -87,12 +93,31 @@ def draw_sizes(allocation: Allocation, design: Design | None, ax: Axes | None) -
     return ax
 
 
+def _size_axis(ax: Axes, sizes: Floats, floor: float) -> None:
+    """Fit the log axis to the sizes, and say on it if its floor stands for smaller ones too."""
+    from matplotlib import ticker
+
+    low, high = max(sizes.min(), floor), sizes.max()
+    margin = max((high / low) ** 0.06, 1.5)
+    ax.set_ylim(low / margin, high * margin)
+    decades = np.log10(high / low)
+    first, last = round(np.log10(floor)), int(np.log10(high * margin)) + 1
+    steps = (1, 2, 5) if decades < 2 else (1,)
+    ticks = np.outer(10.0 ** np.arange(first, last, 1 + decades // 9), steps).ravel()
+    ticks = ticks[(ticks >= low / margin) & (ticks <= high * margin)]
+    labels = [f"{tick:g}" if floor > 5e-5 else f"{tick:.0e}" for tick in ticks]
+    if sizes.min() < floor:
+        labels[0] = f"≤ {labels[0]}"
+    ax.set_yticks(ticks, labels)
+    ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def _spread(values: Floats) -> Ints:
     """Return as many hypotheses as there are line styles, spread from the highest value down."""
-    rows = np.arange(values.size)
-    if values.size > len(STYLES):
-        targets = np.linspace(values.min(), values.max(), len(STYLES))
-        rows = np.unique([np.argmin(np.abs(values - target)) for target in targets])
+    if values.size <= len(STYLES):
+        return np.arange(values.size)  # so that each keeps its style from plot to plot
+    targets = np.linspace(values.min(), values.max(), len(STYLES))
+    rows = np.unique([np.argmin(np.abs(values - target)) for target in targets])
     return rows[np.argsort(-values[rows], kind="stable")]
 
 
@@ -105,7 +130,7 @@ def draw_rocs(allocation: Allocation, ax: Axes | None) -> Axes:
     ax, sizes, power = _canvas.axes(ax), allocation._sizes, allocation._power
     rows, names = _spread(power), ids(allocation._problem.labels, sizes.size)
     ax.set_xscale("log")
-    entries = []
+    entries: list[tuple[Artist, str]] = []
     for row, (color, dashes, marker) in zip(rows, STYLES, strict=False):
         seen = sizes[row] >= floor
         grid = np.union1d(np.geomspace(floor, 1, 200), max(sizes[row], floor))
@@ -113,7 +138,7 @@ def draw_rocs(allocation: Allocation, ax: Axes | None) -> Axes:
         style = {"color": color, "linestyle": dashes, "marker": marker if seen else "none"}
         point = [int(np.searchsorted(grid, sizes[row]))]
         (line,) = ax.plot(grid, curve, markevery=point, markersize=7, gid="roc", **style)
-        off = "" if seen else f" (size {sizes[row]:.1g})"
+        off = "" if seen else f" (size < {floor:g})" if sizes[row] else " (size 0)"
         entries.append((line, _canvas.name(names[row]) + off))
     others = sizes >= floor
     others[rows] = False
@@ -138,8 +163,8 @@ def _columns(entries: list[Any]) -> int:
 
 def _paths(function: SizeFunction, rows: Ints) -> Floats:
     """Return the sizes of some hypotheses, by α and hypothesis."""
-    smooth = isinstance(function, OptimalSizes) and function.roc._concave
-    smooth = smooth and not function.roc._corners  # type: ignore[attr-defined]
+    roc = function.roc if isinstance(function, OptimalSizes) else None
+    smooth = roc is not None and roc._concave and not roc._corners
     if not smooth or function._equal or len(function) <= _MOST_SOLVED_WHOLE:
         return np.array([function._sizes(float(alpha))[rows] for alpha in _ALPHAS])
     # Without corners the level alone fixes a size, so the other hypotheses need not be solved.

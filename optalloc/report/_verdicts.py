@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from optalloc.design import Design
+from optalloc.pilot._models import PilotModel
 from optalloc.report._blocks import Section
 from optalloc.report._contents import Contents
 from optalloc.report._methods import for_plan_only
@@ -28,8 +32,7 @@ def verdicts(contents: Contents) -> list[Section]:
     if (design := contents.design) is not None:
         uses += [(design.sizes, c.q, "the power comparison") for c in contents.comparisons]
         if for_plan_only(contents):
-            where = "the design as it was given; the plan finds new sizes at each n"
-            uses.append((design.sizes, contents.plans[0].q, where))
+            uses.append((design.sizes, contents.plans[0].q, _before_planning(design)))
     if not uses:
         note = "not checked: give the Design or the Allocation as well"
         return [Section(_HEADING, _HEADING, facts=[("verdict", note)])]
@@ -43,6 +46,13 @@ def verdicts(contents: Contents) -> list[Section]:
             checked[id(sizes), q] = conditions_of(sizes, None, q)
         users.setdefault((tuple(checked[id(sizes), q]._facts()), q), []).append(user)
     return [_section(dict(facts), q, names) for (facts, q), names in users.items()]
+
+
+def _before_planning(design: Design) -> str:
+    where = "the design as it was given"
+    if isinstance(model := design._parts.model, PilotModel):
+        where = f"a main study {np.median(model.posterior.scale) ** 2:.3g} times the pilot's size"
+    return f"{where}, not for the planned one: the plan finds new sizes at each n"
 
 
 def _section(verdict: dict[str, str], q: float, users: list[str]) -> Section:

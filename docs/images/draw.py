@@ -1,0 +1,23 @@
+"""Redraw the images in this folder from the example study: python docs/images/draw.py"""
+
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import optalloc as oa
+
+pilot, main = oa.example_studies()
+design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53)
+plots = {
+    "boundary": partial(oa.plot.boundary, design.test(main, fdr=0.05), design),
+    "sizes": partial(oa.plot.sizes, design),
+    "rocs": partial(oa.plot.rocs, design),
+    "power": partial(oa.plot.power, design.compare(replicates=200, rng=0)),
+    "sample-size": partial(oa.plot.sample_size, design.plan(power=0.5, replicates=40, rng=0)),
+}
+for name, plot in plots.items():
+    size, dpi = ((6.4, 5.0), 120) if name == "boundary" else ((5.0, 4.2), 84)
+    figure = Figure(size, dpi, layout="constrained")
+    plot(ax=figure.add_subplot())
+    figure.savefig(Path(__file__).with_name(f"{name}.png"), metadata={"Software": None})

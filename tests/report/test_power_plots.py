@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import optalloc as oa
+from tests.report.drawing import artists, axes, legend, points
+
+ROC = oa.roc.Gaussian([1, 2, 3, 4])
+
+
+@pytest.mark.parametrize("options", [{}, {"correlation": 0.3}, {"dependence": "arbitrary"}])
+def test_each_method_has_its_power_its_interval_and_its_standing(options):
+    comparison = oa.compare(ROC, null_fraction=0.5, replicates=100, rng=0, **options)
+    ax = oa.plot.power(comparison, ax=axes())
+    labels = dict(zip(ax.get_yticks(), ax.get_yticklabels(), strict=True))
+    for row, bar in zip(comparison.to_frame().itertuples(), ax.containers, strict=True):
+        marker, _, (whiskers,) = bar.lines
+        ((power, height),) = marker.get_xydata()
+        assert power == row.power
+        ends = row.power + 1.96 * row.power_se * np.array([-1, 1])
+        assert whiskers.get_segments()[0][:, 0] == pytest.approx(ends)
+        assert labels[height].get_text() == row.label + "\n(not proven)" * (not row.guaranteed)
+        assert (marker.get_markerfacecolor() != "white") == row.guaranteed
+
+
+def test_there_is_no_power_under_the_global_null():
+    with pytest.raises(ValueError, match="null_fraction below 1"):
+        oa.plot.power(oa.compare(ROC, null_fraction=1, replicates=10, rng=0), ax=axes())
+
+
+@pytest.mark.parametrize("target", [{"power": 0.7}, {"discoveries": 1.5}])
+def test_the_curves_are_the_plans_and_are_marked_at_its_answers(target):
+    roc = oa.roc.from_hazard_ratio([0.4, 0.6, 0.7], events=100)
+    plan = oa.plan(roc, null_fraction=0, replicates=50, rng=0, **target)
+    ax, curve = oa.plot.sample_size(plan, ax=axes()), plan.to_frame()
+    for prefix, n, label in zip(
+        ("", "baseline_"), (plan.n, plan.baseline_n), legend(ax), strict=False
+    ):
+        (line,) = artists(ax, prefix + "curve")
+        assert line.get_xydata() == pytest.approx(curve[["n", prefix + plan.measure]].to_numpy())
+        assert line.get_xdata()[line.get_markevery()].tolist() == [n]
+        assert label.endswith(f"n = {n}")
+    assert points(ax, "target")[0, 1] == plan.target
+    assert ax.get_xlabel() == "n (events)"
