@@ -70,12 +70,12 @@ def _fill(
         tried = ~np.isnan(levels)
         costs[tried] = free_costs(problem, levels[tried], rows[tried])
         costs = np.clip(costs, lower, upper)
-        spent = extra(costs)
-        high = (spent > room)[pool]
-        np.copyto(over, costs, where=tried & high)
-        np.copyto(under, costs, where=tried & ~high)
-        value = np.log(np.maximum(spent[pools], 5e-324)) - np.log(room[pools])
-        return np.where(np.abs(value) < 1e-13, 0.0, value)
+        value = np.zeros(room.size)
+        value[pools] = np.log(np.maximum(extra(costs)[pools], 5e-324)) - np.log(room[pools])
+        value[np.abs(value) < 1e-13] = 0.0
+        np.copyto(over, costs, where=tried & (value >= 0)[pool])
+        np.copyto(under, costs, where=tried & (value <= 0)[pool])
+        return value[pools]
 
     prices = np.zeros(room.size)
     pools = np.flatnonzero((extra(upper) > room) & (room > 0))

@@ -8,6 +8,7 @@ is solved again. The programs see the curves' heights only, never their slopes o
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,12 @@ from optalloc.sizes._maxmin import ceiling, least_ratio
 from optalloc.sizes._optimal import OptimalSizes
 from optalloc.sizes._region import Region
 
-_TOLERANCE = 1e-8
-_ROUNDS = 18
+_TOLERANCE = 1e-7
+_ROUNDS = 20
+#: Which knots a program gets on each side of the last answer, counting outwards to the end.
+_KEPT = np.array([1, 2, 3, 6, 1 << 20])
 # Presolve takes far longer than the solve on so many parallel columns.
 _HIGHS = {
-    "method": "highs-ds",
     "presolve": False,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
@@ -32,16 +34,17 @@ _HIGHS = {
 
 
 class _Chords:
-    """The envelopes at a rising row of costs for each hypothesis."""
+    """The envelopes' `heights` at a rising row of costs, the `knots`, for each hypothesis."""
 
     def __init__(self, problem: OptimalSizes, region: Region) -> None:
-        self._roc, self._region = problem.roc, region
+        self._roc = problem.roc
         # Twice the room, so that it is the budget that binds, and gets the price.
         span = np.minimum(region.upper - region.lower, 2 * region.budgets.least(region.room))
         depth = 8 + int(np.log(span.size) / np.log(4))
         steps = np.r_[0.0, 4.0 ** np.arange(-depth, 1)]
         self.knots = region.lower[:, None] + span[:, None] * steps
         self.heights = self.envelope(self.knots)
+        self._known = self.knots, self.heights
 
     def envelope(self, costs: Floats) -> Floats:
         """Return each envelope at a row of costs."""
@@ -54,15 +57,26 @@ class _Chords:
         return elementwise(work, costs.size).reshape(costs.shape)
 
     def split(self, costs: Floats) -> None:
-        """Add knots on both sides of these costs."""
-        here = costs[:, None]
-        near = 1e-12 * here
-        left = np.where(self.knots < here - near, self.knots, self.knots[:, :1]).max(axis=1)
-        right = np.where(self.knots > here + near, self.knots, self.knots[:, -1:]).min(axis=1)
-        new = np.hstack([here + (end[:, None] - here) * [0.125, 0.5] for end in (left, right)])
-        knots, heights = np.hstack([self.knots, new]), np.hstack([self.heights, self.envelope(new)])
+        """Add knots on both sides of these costs, and thin out those far from them."""
+        here, (knots, heights) = costs[:, None], self._known
+
+        def neighbours(beyond: Floats) -> tuple[Floats, Floats]:
+            left = np.where(knots < here - beyond, knots, knots[:, :1]).max(1, keepdims=True)
+            right = np.where(knots > here + beyond, knots, knots[:, -1:]).min(1, keepdims=True)
+            return left, right
+
+        # A cost all but on a knot counts as on it, or the chord behind it would never be split.
+        left, right = neighbours(1e-12 * here)
+        ends = neighbours(np.maximum(1e-12 * here, 1e-3 * (right - left)))
+        new = np.hstack([here + (end - here) * [0.125, 0.5] for end in ends])
+        knots, heights = np.hstack([knots, new]), np.hstack([heights, self.envelope(new)])
         order = np.argsort(knots, axis=1)
-        self.knots, self.heights = (np.take_along_axis(x, order, 1) for x in (knots, heights))
+        knots, heights = (np.take_along_axis(x, order, 1) for x in (knots, heights))
+        self._known = knots, heights
+        below, through = (side.sum(1, keepdims=True) for side in (knots < here, knots <= here))
+        kept = np.hstack([below - _KEPT[::-1], below, through - 1 + _KEPT])
+        kept = kept.clip(0, knots.shape[1] - 1)
+        self.knots, self.heights = (np.take_along_axis(x, kept, 1) for x in self._known)
 
 
 class _Purchase:
@@ -96,12 +110,17 @@ class _Purchase:
         import cvxpy as cp
 
         program = cp.Problem(cp.Maximize(objective), [self.within, *constraints])
-        try:
-            program.solve(solver=cp.SCIPY, scipy_options=dict(_HIGHS))
-        except cp.SolverError as error:
-            raise RuntimeError(f"the convex solver failed: {error}") from None
-        if self.bought.value is None:
-            raise RuntimeError(f"the convex solver failed with the status {program.status!r}")
+        # The interior-point method is several times faster here, and the simplex method surer.
+        for method in ("highs-ipm", "highs-ds"):
+            with suppress(cp.SolverError):
+                program.solve(solver=cp.SCIPY, scipy_options={"method": method, **_HIGHS})
+            if program.status == cp.OPTIMAL:
+                break
+        else:
+            raise RuntimeError(
+                f"the convex solver failed, with the status {program.status!r}. Unless groups "
+                "overlap, solver='lagrangian' solves the same problem"
+            )
         costs = self._region.lower + self.by_hypothesis(self.width) @ self.bought.value
         # Adding up the chords must not leave a capped size a rounding error short of its cap.
         costs = np.where(costs > self._region.upper * (1 - 1e-14), self._region.upper, costs)
@@ -140,8 +159,8 @@ def best_ratio(problem: OptimalSizes, region: Region) -> float:
 
     chords, importance = _Chords(problem, region), problem._importance
     top = min(ceiling(problem, region), least_ratio(problem, chords.heights[:, -1]))
-    ratio, unit, settled = least_ratio(problem, chords.heights[:, 0]), top, 0
-    for _ in range(_ROUNDS):
+    ratio, unit = least_ratio(problem, chords.heights[:, 0]), top
+    for turn in range(_ROUNDS):
         # Chords that start above the highest t that is possible are of no use.
         purchase = _Purchase(chords, region, chords.heights[:, :-1] < top * importance[:, None])
         if not purchase.width.size:
@@ -153,8 +172,7 @@ def best_ratio(problem: OptimalSizes, region: Region) -> float:
         reached = chords.heights[rows, 0] / scale[rows] + rises @ purchase.bought >= t
         purchase.maximise(t, reached)
         before, ratio = ratio, unit * float(t.value)
-        settled = settled + 1 if ratio <= before * (1 + _TOLERANCE) else 0
-        if settled == 2 or ratio >= top * (1 - 1e-12):
+        if (turn and ratio <= before * (1 + _TOLERANCE)) or ratio >= top * (1 - 1e-12):
             break
         # The program may overbuy for a hypothesis where that is free, so split where t is met.
         pairs = zip(ratio * importance, chords.heights, chords.knots, strict=True)

@@ -92,7 +92,7 @@ class Budgets:
 
     def summed(self, values: Floats) -> Floats:
         """Return for each hypothesis the sum of the values of the budgets that cover it."""
-        return np.bincount(self.member, values[self.owner], self._m)
+        return np.bincount(self.member, values[self.owner], self._m).astype(float, copy=False)
 
     def least(self, values: Floats) -> Floats:
         """Return for each hypothesis the least of the values of the budgets that cover it."""
