@@ -77,6 +77,8 @@ def _allocation(allocation: Allocation, design: Design | None) -> Section:
     )
     if design is not None and isinstance(design._parts.model, PilotModel):
         section.guarantee += " The pilot must share no subject with the main study."
+    if directional:
+        section.guarantee += " A null statistic must be symmetric about 0."
     largest = allocation.to_frame().nlargest(MOST_ROWS, "size")
     caption = "By size, largest first. A weight of 1 is an equal share of the budget."
     section.tables.append(table(largest, caption, sizes.size))
