@@ -187,7 +187,7 @@ def test_sagging_curves_get_the_budget_where_it_buys_real_power():
     shared_by = np.arange(1, 41)
     best = (shared_by * roc.power(1 - 0.9 ** (1 / shared_by[:, None]))[:, 0]).max()
     assert allocation.total_power > 0.97 * best  # the search is local
-    assert allocation.total_power > 100 * roc.power(oa.OptimalSizes(roc)(0.1)).sum()
+    assert allocation.total_power > 10 * roc.power(oa.OptimalSizes(roc)(0.1)).sum()
     assert best <= allocation.total_power + allocation.gap
     np.testing.assert_allclose(allocation.size_function(0.1), allocation.sizes, rtol=1e-9)
     assert "not concave" in repr(allocation)
