@@ -34,6 +34,7 @@ def one_split(folder: Path, split: pd.Series) -> dict[str, float]:
         other = oa.Design.from_pilot(table, *sizes, **settings)  # type: ignore[arg-type]
         return other.test(main, fdr=0.05).discoveries
 
+    forecast = design.compare(replicates=100, rng=0).to_frame()
     # Stouffer's combination stands in for a new analysis of all the subjects.
     weights = np.sqrt(np.array(sizes, float) / sum(sizes))
     pooled = pd.DataFrame({"id": main.ids, "z": weights[0] * pilot.z + weights[1] * main.z})
@@ -48,6 +49,7 @@ def one_split(folder: Path, split: pd.Series) -> dict[str, float]:
         "plugin": found(model="plugin"),
         "shuffled pilot": found(shuffled),
         "pooled BH": oa.control_fdr(pooled_p, oa.SidakSizes(len(main))).discoveries,
+        "forecast": forecast.set_index("method").loc["optimal-fdr", "discoveries"],
         "agrees": float(fdr.agreement is not None and fdr.agreement.verdict == "agrees"),
     }
 

@@ -129,6 +129,7 @@ def shape_work(name: str, selector: Any, field: str, m: int) -> Work:
     elif name == "along the threshold":
         effect = np.maximum(effect, 1 + effect / 1e3)  # so that no p-value underflows
         p = along_the_threshold(selector, effect)
+        selector = partial(selector, correction="none") if selector is oa.control_fdr else selector
     elif name == "importance":
         importance = rng.lognormal(0, 0.5, m)
     curves: Work = partial(Gaussian, effect)

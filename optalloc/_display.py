@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, Context, Decimal
 from html import escape
 from typing import Any
 
@@ -63,6 +64,12 @@ class Summary:
 
 def _short(value: float) -> str:
     return f"{value:.4g}"
+
+
+def rounded_up(bound: float, digits: int = 2) -> str:
+    """Print an upper bound so that it stays one."""
+    exact = Decimal(repr(float(bound)))
+    return f"{float(Context(digits, ROUND_CEILING).plus(exact)):.{digits}g}"
 
 
 class Printable:

@@ -284,7 +284,7 @@ class Design(Printable):
             result = select_fwer(evidence, sizes, q, dependence, family.own)
         else:
             result = select_fdr(evidence, sizes, q, dependence, correction, max_nulls, family.own)
-        return family.result(result, test is not None, posterior, pilot_z)
+        return family.result(result, test, posterior, pilot_z)
 
     def compare(self, q: float = 0.05, **options: Any) -> Comparison:
         """Simulate the main study, and compare this design with BH, Šidák and Bonferroni.
@@ -293,8 +293,9 @@ class Design(Printable):
         effects from the posterior, whichever the model, so `null_fraction` is not needed. An
         effect below one standard error of the pilot is counted as null in a fitted prior.
         """
-        model = self._parts.model
-        sizes = self.sizes
+        model, limits = self._parts.model, self._parts.limits
+        # The allocation, unlike the shares, knows of any budget that the constraints left unspent.
+        sizes = self.allocate() if limits and q == limits.alpha else self.sizes
         if isinstance(model, PilotModel):
             return compare_forecast(Forecast(*self._curves, model.posterior), sizes, q, **options)
         return compare(self.roc, q, sizes=sizes, **options)

@@ -122,7 +122,7 @@ def size_functions(source: Any, *, ax: Axes | None = None) -> Axes:
     return draw_size_functions(as_size_function(source), ax)
 
 
-def boundary(result: StudyResult, design: Design | None = None, *, ax: Axes | None = None) -> Axes:
+def boundary(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     """Plot the main study's z against the pilot's, with the decisions and their boundary.
 
     Each hypothesis has its own cutoff, which can depend on its variability, sample size and
@@ -137,8 +137,6 @@ def boundary(result: StudyResult, design: Design | None = None, *, ax: Axes | No
     ----------
     result : StudyResult
         From `Design.test`, for a design with a pilot study.
-    design : Design, optional
-        That design. It is needed if the test was directional.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -150,12 +148,11 @@ def boundary(result: StudyResult, design: Design | None = None, *, ax: Axes | No
     >>> import optalloc as oa
     >>> pilot, main = oa.example_studies()
     >>> design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53)
-    >>> oa.plot.boundary(design.test(main, fdr=0.05), design).get_ylabel()
+    >>> oa.plot.boundary(design.test(main, fdr=0.05)).get_ylabel()
     'z in the main study'
     """
     _require(result, StudyResult, "result", "the result of Design.test")
-    _require(design, Design | None, "design", "the Design whose test gave the result")
-    return draw_boundary(result, design, ax)
+    return draw_boundary(result, ax)
 
 
 def power(comparison: Comparison, *, ax: Axes | None = None) -> Axes:

@@ -10,7 +10,7 @@ import optalloc as oa
 pilot, main = oa.example_studies()
 design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53)
 plots = {
-    "boundary": partial(oa.plot.boundary, design.test(main, fdr=0.05), design),
+    "boundary": partial(oa.plot.boundary, design.test(main, fdr=0.05)),
     "sizes": partial(oa.plot.sizes, design),
     "rocs": partial(oa.plot.rocs, design),
     "power": partial(oa.plot.power, design.compare(replicates=200, rng=0)),

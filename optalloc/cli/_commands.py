@@ -241,7 +241,8 @@ def plan(pilot: str, per_group: bool, **options: Any) -> None:
         raise ValueError("give exactly one of --power and --discoveries")
     output, table = Output(options, pilot), read_table(pilot, **reading(options))
     piloted = isinstance(table, Study) and table.expected_z is None
-    # The main study's size is what is sought, so any will do to fit the prior.
+    # The main study's size is what is sought, so any will do to fit the prior; the design
+    # that is shown is the one at the answer.
     start = {"scale": 1.0} if piloted and table.n_main is None else {}  # type: ignore[union-attr]
     design = design_of(table, {**options, **start} if piloted else {**options, "n_pilot": None})
     target = given(options, "power", "discoveries", "fdr", "fwer", "max_n")
@@ -249,8 +250,9 @@ def plan(pilot: str, per_group: bool, **options: Any) -> None:
     with simulation(options) as keywords:
         unit = "per group" if per_group else "in total"
         found = design.plan(n_pilot=reference, unit=unit, **target, **keywords)
-    facts = [fact for fact in design._parts.facts if fact[0] != "sample sizes"]
-    design = Design(replace(design._parts, facts=facts))
+    if start:
+        scale = {"scale": found.n / (design._parts.n_pilot or 1.0)}
+        design = design_of(table, {**options, **scale})
     output.finish(
         [design, found],
         lambda: [design, found],

@@ -45,7 +45,7 @@ def of_allocation(allocation: Allocation) -> Record:
 def of_result(result: StudyResult) -> Record:
     names = "error_rate q method corrected directional discoveries baseline baseline_discoveries"
     return {
-        **_attributes(result, f"{names} alpha guarantee"),
+        **_attributes(result, f"{names} alpha dependence guaranteed guarantee"),
         "rows": len(result.main),
         "untested": (result.main.status != "").sum(),
         "absent": len(result.absent),

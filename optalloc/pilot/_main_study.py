@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from functools import cached_property, partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,6 @@ class StudyResult(Result):
 
     Attributes
     ----------
-    directional : bool
-        Whether the directional test was used.
     agreement : Agreement or None
         How well the pilot foresaw the main study; None for a design without a pilot study.
     absent : pandas.Index
@@ -42,13 +39,18 @@ class StudyResult(Result):
         The study that was tested.
     """
 
-    directional: bool
     agreement: Agreement | None
     absent: pd.Index
     main: Study
     #: For each row of the main study, the two z-scores on the pilot's coding.
     _pilot_z: Floats | None
     _main_z: Floats
+    _test: DirectionalTest | None
+
+    @property
+    def directional(self) -> bool:
+        """Whether the directional test was used."""
+        return self._test is not None
 
     @cached_property
     def _pvalues(self) -> Floats:
@@ -108,17 +110,20 @@ class Family:
         require_independent(z, self._main_z)
         return z
 
+    def _z_for(self, test: DirectionalTest | None) -> Floats:
+        """Return the main study's z. One printed as 0 has lost its sign, and gets the worse one."""
+        if test is None:
+            return self._main_z
+        lean = test.signs[self._place] * (self._main.signs == 0)
+        return np.where(lean != 0, np.copysign(self._main_z, -lean), self._main_z)
+
     def evidence(self, test: DirectionalTest | None) -> Evidence:
         own = self.own
-        if test is None or self._main.signs is None:
+        if test is None:
             return own
-        z = np.where(own.tested, self._spread(self._main_z, 0.0), 0.0)
-        # An effect printed as 0 has lost its sign, so it gets the less favourable one.
-        z = np.where(self._spread(self._main.signs == 0, False), -test.signs * np.abs(z), z)
+        z = np.where(own.tested, self._spread(self._z_for(test), 0.0), 0.0)
         log_p = np.where(own.tested, test.log_p(z, own.log_p), 0.0)
-        return Evidence(
-            np.where(test.signs == 0, own.p, np.exp(log_p)), log_p, own.tested, own.counted
-        )
+        return replace(own, p=np.where(test.signs == 0, own.p, np.exp(log_p)), log_p=log_p)
 
     def _agreement(self, posterior: Posterior, pilot_z: Floats) -> Agreement:
         main = self._main
@@ -146,43 +151,39 @@ class Family:
             *(("note", note) for note in notes),
         ]
 
-    def _provisos(self, directional: bool, piloted: bool) -> str:
+    def _provisos(self, directional: bool, piloted: bool) -> list[str]:
         provisos = ["the pilot shares no subject with the main study"] if piloted else []
         if directional:
             provisos.append("a null statistic is symmetric about 0")
-        if len(self._absent) and self._drop_absent:
-            provisos.append("no row is absent because of its result")
-        elif len(self._absent) and (self.rows < 0).any():
+        if len(self._absent) and not self._drop_absent and (self.rows < 0).any():
             provisos.append("the rows that the pilot lacks were not chosen by their results")
-        if not self.own.tested[self._place].all():
-            provisos.append("whether a p-value is missing does not depend on its value")
-        return f" It also requires that {', and that '.join(provisos)}." if provisos else ""
+        return provisos
 
     def result(
-        self, plain: Result, directional: bool, posterior: Posterior | None, pilot_z: Floats | None
+        self,
+        plain: Result,
+        test: DirectionalTest | None,
+        posterior: Posterior | None,
+        pilot_z: Floats | None,
     ) -> StudyResult:
         """Return the selector's result in the main study's order, with the account of its rows."""
-        found, notes = None, self._notes(directional)
+        found, notes = None, self._notes(test is not None)
         if posterior is not None and pilot_z is not None:
             found = self._agreement(posterior, pilot_z)
             notes.append(("agreement", found.message))
-        provisos = self._provisos(directional, posterior is not None)
+        provisos = self._provisos(test is not None, posterior is not None)
         values = {field.name: getattr(plain, field.name) for field in fields(plain)}
         values.update(_labels=self._main.ids, _rows=self._place, _notes=tuple(notes))
-        values.update(_guarantee=partial(_followed_by, plain._guarantee, provisos))
+        values.update(_guarantee=plain._guarantee.also(*provisos))
         return StudyResult(
             **values,
-            directional=directional,
             agreement=found,
             absent=self._absent,
             main=self._main,
             _pilot_z=pilot_z,
-            _main_z=self._main_z,
+            _main_z=self._z_for(test),
+            _test=test,
         )
-
-
-def _followed_by(first: Callable[[], str], second: str) -> str:
-    return first() + second
 
 
 def described(study: Study) -> str:

@@ -13,7 +13,7 @@ from optalloc._inputs import Bools, Floats, Ints, choice, probability
 from optalloc._numerics import log
 from optalloc.power import _steps
 from optalloc.power._ranking import Ranking, entry_levels, ranked
-from optalloc.selectors._control import DEPENDENCE, _provisos, needs_correction
+from optalloc.selectors._control import DEPENDENCE, needs_correction, require_selectable
 from optalloc.sizes import _scales
 from optalloc.sizes._contract import SizeFunction
 
@@ -87,7 +87,7 @@ class Rules:
         allocated: Floats | None = None,
     ) -> None:
         """`allocated` are single-step sizes at q that replace those of the size function."""
-        _provisos(sizes)
+        require_selectable(sizes)
         self.sizes, self.q, self.methods = sizes, q, methods
         self._allocated, self.additive = allocated, dependence == "arbitrary"
         self.single = {m.name: self._single_step(m) for m in methods if not m.stepwise}

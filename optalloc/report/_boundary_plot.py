@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optalloc._display import ids
-from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
 from optalloc.report import _canvas
 from optalloc.report._canvas import BLUE, MOST_NAMED, PALE, RED, REFERENCE
@@ -26,8 +25,8 @@ def symbol(result: StudyResult) -> str:
     return "δ*" if result.error_rate == "FDR" else "δ†"
 
 
-def draw_boundary(result: StudyResult, design: Design | None, ax: Axes | None) -> Axes:
-    plane, ax = Plane(result, design), _canvas.axes(ax)
+def draw_boundary(result: StudyResult, ax: Axes | None) -> Axes:
+    plane, ax = Plane(result), _canvas.axes(ax)
     x, m, sides = plane.pilot, plane.rows.size, (1, -1) if result.directional else (1,)
     largest = np.abs(plane.main[np.isfinite(plane.main)]).max(initial=_Z_OF_ZERO)
     y = np.clip(plane.main, -largest, largest)

@@ -160,7 +160,7 @@ def _fixed_shares(design: Design) -> str:
 
 
 def _rule(result: Result) -> str:
-    arbitrary = "arbitrary" in result.method
+    arbitrary = result.dependence == "arbitrary"
     if result.error_rate == "FWER":
         form = ", adding the sizes as Holm's procedure does" if arbitrary else ""
         return f"the step-down procedure δ† ({_SELECTORS}){form}"

@@ -9,7 +9,6 @@ import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc._numerics import log, two_sided_z
-from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
 from optalloc.pilot._predictive import DirectionalTest
 
@@ -37,7 +36,7 @@ class Plane:
         The |z| from which the baseline rejects; infinite if its threshold is 0.
     """
 
-    def __init__(self, result: StudyResult, design: Design | None) -> None:
+    def __init__(self, result: StudyResult) -> None:
         if result._pilot_z is None or result._rows is None:
             raise ValueError(
                 "result has no pilot study behind it, only a planning table or ROC points, so "
@@ -55,38 +54,11 @@ class Plane:
         self.baseline_reject: Bools = found[place]
         self.baseline_cutoff = float(two_sided_z(log(rule.crossing(found).thresholds[:1]))[0])
 
-        self._test: DirectionalTest | None = None
-        self._place = place
+        self._test, self._place = result._test, place
         #: The sign of the favoured tail, or 0 for a two-sided test.
-        self._lean = np.zeros(place.size)
-        if result.directional:
-            self._direct(result, design)
-        else:
+        self._lean = np.zeros(place.size) if self._test is None else self._test.signs[place]
+        if self._test is None:
             self.pilot, self.main = np.abs(self.pilot), np.abs(self.main)
-
-    def _direct(self, result: StudyResult, design: Design | None) -> None:
-        if design is None:
-            raise ValueError(
-                "the boundary of a directional test depends on its design: pass design=, the "
-                "Design whose test gave this result"
-            )
-        test, place = design._curves[1], self._place
-        if test is None or place.max() >= len(design) or result.main.signs is None:
-            raise _other_design()
-        tested = result._rule.evidence.log_p[place]
-        # A row whose alleles could not be aligned kept its two-sided p-value.
-        directed = tested != result.main.log_pvalues[self.rows]
-        if (same := np.flatnonzero(~directed)).size:
-            directed[same] = test.log_p(self.main[same], rows=place[same]) == tested[same]
-        self._test, self._lean = test, test.signs[place] * directed
-        # As in the test, an effect printed as 0 gets the less favourable sign.
-        unsigned = (result.main.signs[self.rows] == 0) & directed
-        self.main = np.where(unsigned, -test.signs[place] * np.abs(self.main), self.main)
-        some = np.flatnonzero(self._lean)[:: 1 + place.size // 2000]
-        if some.size and not np.allclose(
-            test.log_p(self.main[some], rows=place[some]), tested[some]
-        ):
-            raise _other_design()
 
     def band(self, group: Ints, side: int) -> Band:
         """Return the range of critical values in each group, for the upper (+1) or lower tail.
@@ -124,7 +96,3 @@ def _inverted(test: DirectionalTest, rows: Ints, log_size: Floats, side: int) ->
         passes = test.log_p(side * middle, rows=rows) <= log_size
         kept, rejected = np.where(passes, kept, middle), np.where(passes, middle, rejected)
     return rejected
-
-
-def _other_design() -> ValueError:
-    return ValueError("design is not the one whose test gave this result: pass that one")

@@ -35,7 +35,7 @@ def sections(contents: Contents) -> list[Section]:
     return [
         *([] if design is None else [_inputs(design, for_plan_only(contents))]),
         *(_allocation(allocation, design) for allocation in contents.allocations),
-        *(_test(result, design) for result in contents.tests),
+        *(_test(result) for result in contents.tests),
         *map(_comparison, contents.comparisons),
         *map(_plan, contents.plans),
         *verdicts(contents),
@@ -106,14 +106,14 @@ def _allocation(allocation: Allocation, design: Design | None) -> Section:
     return section
 
 
-def _test(result: Result, design: Design | None) -> Section:
+def _test(result: Result) -> Section:
     section = Section(f"{result.error_rate} {result.q:.12g}", result._summary().title)
     section.lead = (
         f"{counted(result.discoveries, 'discovery', 'discoveries')}, against "
         f"{result.baseline_discoveries:,} by {result.baseline}."
     )
     section.facts = _facts(result, "discoveries")
-    if "not proven" in result.guarantee:
+    if not result.guaranteed:
         section.warnings.append(result.guarantee)
     else:
         section.guarantee = result.guarantee
@@ -128,7 +128,7 @@ def _test(result: Result, design: Design | None) -> Section:
             columns.insert(4, "tested_pvalue")
             caption += " The threshold and the adjusted value refer to the directional p-value."
         columns += ["log10_pvalue"] * ("log10_pvalue" in frame)
-        _add_boundary(section, result, design)
+        _add_boundary(section, result)
     if result.corrected:
         caption += f" Adjusted values hold for the level {result.q:.12g} only."
     cut = frame["adjusted"].nsmallest(MOST_ROWS).max()
@@ -138,11 +138,8 @@ def _test(result: Result, design: Design | None) -> Section:
     return section
 
 
-def _add_boundary(section: Section, result: StudyResult, design: Design | None) -> None:
+def _add_boundary(section: Section, result: StudyResult) -> None:
     if result._pilot_z is None or (np.isnan(result._pilot_z) | np.isnan(result._main_z)).all():
-        return
-    if result.directional and design is None:
-        section.facts.append(("plot", "none: the decision boundary needs the Design as well"))
         return
     caption = (
         "A hypothesis is rejected if its z in the main study passes its own cutoff, whereas "
@@ -152,7 +149,7 @@ def _add_boundary(section: Section, result: StudyResult, design: Design | None) 
         caption += " A rule that rejects nothing has no cutoff to show."
     section.pictures.append(
         picture(
-            partial(draw_boundary, result, design),
+            partial(draw_boundary, result),
             f"The main study's z against the pilot's, with the decision boundaries of "
             f"{symbol(result)} and {result.baseline}. {section.lead}",
             caption,

@@ -35,7 +35,7 @@ class ChiSquared(StatisticROC):
 
     _smooth: ClassVar[Mapping[str, Spacing]] = {
         "effect": Spacing(offset=4e-4, width=0.08),
-        "df": Spacing(offset=0.0, width=0.5),
+        "df": Spacing(offset=0.0, width=0.14),
     }
 
     def __init__(self, effect: Values, df: Values) -> None:

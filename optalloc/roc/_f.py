@@ -39,8 +39,8 @@ class F(StatisticROC):
 
     _smooth: ClassVar[Mapping[str, Spacing]] = {
         "effect": Spacing(offset=4e-4, width=0.08),
-        "dfn": Spacing(offset=0.0, width=0.5),
-        "dfd": Spacing(offset=0.0, width=0.5),
+        "dfn": Spacing(offset=0.0, width=0.14),
+        "dfd": Spacing(offset=0.0, width=0.14),
     }
 
     def __init__(self, effect: Values, dfn: Values, dfd: Values) -> None:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
-from optalloc._inputs import Floats, Values, require, vector
+from optalloc._inputs import Bools, Floats, Values, require, vector
 from optalloc._numerics import (
-    LOG_2,
     LOG_ROOT_2PI,
-    log,
     log_complement,
     two_sided_log_p,
     two_sided_z,
@@ -21,7 +19,10 @@ from optalloc.roc._alternative import useful_effect
 from optalloc.roc._contract import LOG_LARGEST, ROC, Spacing
 
 _ROOT_2 = float(np.sqrt(2))
+_LOG_ERF_SLOPE = float(np.log(2 / np.sqrt(np.pi)))
 _NEWTON_STEPS = 12
+# Newton's method squares its error, so a step this small leaves none that a double can hold.
+_LAST_STEP = 1e-8
 # Beyond this, γ²/2 swamps the part of the marginal value that depends on the size.
 _LARGEST_EFFECT = 1e4
 
@@ -102,43 +103,65 @@ def _log_cosh(x: Floats) -> Floats:
     return np.log1p(2 * np.sinh(near / 2) ** 2) + (x - near)
 
 
-def _settled(step: Floats, scale: Floats, effect: Floats) -> np.ndarray:
-    # Newton's method squares its error, so a step of 1e-8 leaves none that a double can hold.
-    return (np.abs(step) <= 1e-8 * scale) & (effect > 0)
+def _newton(
+    advance: Callable[[Floats, Floats, Floats], tuple[Floats, Bools]],
+    z: Floats,
+    effect: Floats,
+    target: Floats,
+    wanted: Bools,
+) -> Bools:
+    """Improve z in place where `wanted`, and return where it has converged."""
+    rows, converged = np.flatnonzero(wanted), np.zeros(z.size, bool)
+    x, effect, target, settled = z[rows], effect[rows], target[rows], converged[rows]
+    for _ in range(_NEWTON_STEPS):
+        x, settled = advance(x, effect, target)
+        done = np.count_nonzero(settled)
+        if done == rows.size:
+            break
+        if done > max(rows.size // 2, 256):  # go on with the slow ones alone
+            z[rows], converged[rows] = x, settled
+            x, effect, target = x[~settled], effect[~settled], target[~settled]
+            rows, settled = rows[~settled], settled[~settled]
+    z[rows], converged[rows] = x, settled
+    return converged
 
 
-def _one_sided(effect: Floats, target: Floats) -> tuple[Floats, np.ndarray]:
+def _one_sided_step(z: Floats, effect: Floats, target: Floats) -> tuple[Floats, Bools]:
+    log_cdf = special.log_ndtr(z)
+    step = (effect * z + log_cdf - target) / (
+        effect + np.exp(-0.5 * z * z - LOG_ROOT_2PI - log_cdf)
+    )
+    return z - step, np.abs(step) <= _LAST_STEP * np.maximum(z, 1.0)
+
+
+def _one_sided(effect: Floats, target: Floats) -> tuple[Floats, Bools]:
     """Solve γz + log Φ(z) = target by Newton's method; return log a and where it converged."""
     z = np.where(target > 0, target / effect, 0.0)
-    z = np.where(target < -1, np.maximum(effect - np.sqrt(effect**2 - 2 * target - 2), -1e150), z)
-    skip = ~(effect > 0)
-    for _ in range(_NEWTON_STEPS):
-        log_cdf = special.log_ndtr(z)
-        slope = effect + np.exp(-z * z / 2 - LOG_ROOT_2PI - log_cdf)
-        step = (effect * z + log_cdf - target) / slope
-        z = z - step
-        settled = _settled(step, np.maximum(z, 1.0), effect)
-        if (settled | skip).all():
-            break
-    return special.log_ndtr(-z), settled
+    z = np.where(target < -1, effect - np.sqrt(effect**2 - 2 * target - 2), z)
+    converged = _newton(_one_sided_step, z, effect, target, effect > 0)
+    return special.log_ndtr(-z), converged
 
 
-def _two_sided(effect: Floats, target: Floats) -> tuple[Floats, np.ndarray]:
-    """Solve log cosh(γz) + log(1 − a(z)) = target in the same way."""
-    above = np.maximum(target, 0.0)
-    z = np.maximum(
+def _two_sided_step(x: Floats, effect: Floats, target: Floats) -> tuple[Floats, Bools]:
+    product, size = effect * x, special.erfc(x)
+    inside, log_inside = 1 - size, np.log1p(-size)
+    if x.min(initial=1.0) < 0.01:
+        near = x < 0.01
+        inside[near] = special.erf(x[near])
+        log_inside[near] = np.log(inside[near])
+    half = 0.5 * np.expm1(-2 * product)  # cosh y = e^y (1 + half)
+    slope = np.exp(_LOG_ERF_SLOPE - x * x) / inside - effect * half / (1 + half)
+    step = (product + np.log1p(half) + log_inside - target) / slope
+    return np.maximum(x - step, 0.25 * x), np.abs(step) <= _LAST_STEP * x
+
+
+def _two_sided(effect: Floats, target: Floats) -> tuple[Floats, Bools]:
+    """Solve log cosh(γz) + log(1 − a(z)) = target in the same way, for x = z/√2."""
+    above, effect, whole = np.maximum(target, 0.0), effect * _ROOT_2, (target < -700) & (effect > 0)
+    x = np.maximum(
         (above + np.log1p(np.sqrt(-np.expm1(-2 * above)))) / effect,
-        np.minimum(1.25 * np.exp(np.maximum(target - above, -700)), 1 / (0.4 + effect / 2)),
+        np.minimum(0.886 * np.exp(target - above), 1 / (0.57 + effect / 2)),
     )
-    skip = ~(effect > 0) | (target < -700)
-    for _ in range(_NEWTON_STEPS):
-        inside, product = special.erf(z / _ROOT_2), effect * z
-        log_inside = np.where(z > 1, np.log1p(-special.erfc(z / _ROOT_2)), np.log(inside))
-        slope = effect * np.tanh(product) + np.exp(LOG_2 - LOG_ROOT_2PI - z * z / 2) / inside
-        step = (_log_cosh(product) + log_inside - target) / slope
-        z = np.maximum(z - step, z / 4)
-        settled = _settled(step, z, effect)
-        if (settled | skip).all():
-            break
-    log_size = np.where(z > 1, two_sided_log_p(z), log_complement(log(special.erf(z / _ROOT_2))))
-    return np.where(target < -700, 0.0, log_size), settled | ((target < -700) & (effect > 0))
+    converged = _newton(_two_sided_step, x, effect, target, (effect > 0) & ~whole)
+    log_size = np.where(x > 0.5, two_sided_log_p(x * _ROOT_2), np.log1p(-special.erf(x)))
+    return log_size, converged | whole

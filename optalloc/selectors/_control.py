@@ -11,8 +11,8 @@ from scipy import special
 
 from optalloc._inputs import Bools, Values, choice, positions, probability, require, vector
 from optalloc._numerics import log
-from optalloc.selectors import _guarantee
 from optalloc.selectors._equal import EqualStepDown, EqualStepUp
+from optalloc.selectors._guarantee import Guarantee
 from optalloc.selectors._result import Result
 from optalloc.selectors._rule import Evidence, Rule
 from optalloc.selectors._step_down import StepDown
@@ -113,6 +113,7 @@ def control_fdr(
 def _aligned(pvalues: Values, sizes: Any) -> tuple[Evidence, SizeFunction, dict[str, Any]]:
     """Put the p-values in the order of the sizes, and say how to put the result back."""
     function = as_size_function(sizes)
+    require_selectable(function)
     p, labels = vector(pvalues, "pvalues", missing=True)
     require(~((p < 0) | (p > 1)), p, "pvalues", "lie in [0, 1]", labels)
     rows = None
@@ -129,15 +130,22 @@ def _aligned(pvalues: Values, sizes: Any) -> tuple[Evidence, SizeFunction, dict[
     return Evidence(p, log(p), tested, tested), function, order
 
 
-def _provisos(sizes: SizeFunction) -> str:
-    if not isinstance(sizes, OwnSizes):
-        return ""
-    verdict = monotonicity(sizes)
-    if not verdict.harmless:
-        raise ValueError(f"sizes must not fall as alpha grows, but {verdict.detail}")
-    if sizes._sizes(0.0).any():
-        raise ValueError("sizes must be 0 at alpha = 0")
-    return "; also that the sizes never fall as alpha grows, which was checked on a grid only"
+def require_selectable(sizes: SizeFunction) -> None:
+    """Refuse a user's own size function if the selectors would not be valid with it."""
+    if isinstance(sizes, OwnSizes):
+        if not (verdict := monotonicity(sizes)).harmless:
+            raise ValueError(f"sizes must not fall as alpha grows, but {verdict.detail}")
+        if sizes._sizes(0.0).any():
+            raise ValueError("sizes must be 0 at alpha = 0")
+
+
+def _provisos(evidence: Evidence, sizes: SizeFunction) -> tuple[str, ...]:
+    provisos = []
+    if not evidence.counted.all():
+        provisos.append("no hypothesis was left out because of its result")
+    if isinstance(sizes, OwnSizes):
+        provisos.append("the sizes never fall as alpha grows, which was checked on a grid only")
+    return tuple(provisos)
 
 
 def _decide(rule: Rule, q: float) -> Bools:
@@ -150,12 +158,12 @@ def select_fwer(
 ) -> Result:
     """Run δ†. The baseline is run on `own`, if the caller's p-values are not the ones tested."""
     q, additive = probability(q, "q"), choice(dependence, "dependence", DEPENDENCE) == "arbitrary"
-    guarantee = partial(_guarantee.controlled, "FWER", q, not additive, _provisos(sizes))
+    guarantee = Guarantee("FWER", q, not additive, _provisos(evidence, sizes))
     rule = (EqualStepDown if sizes._equal else StepDown)(evidence, sizes, q, additive)
     baseline = partial(EqualStepDown, own or evidence, SidakSizes(len(sizes)), q, additive)
     method = "δ†, step-down" + (", for arbitrary dependence" if additive else "")
     name = "Holm" if additive else "step-down Šidák"
-    return Result("FWER", q, method, False, name, rule, _decide(rule, q), baseline, guarantee, None)
+    return Result("FWER", q, method, False, name, rule, _decide(rule, q), baseline, guarantee)
 
 
 def needs_correction(sizes: SizeFunction, counted: Bools, q: float, nulls: int) -> bool:
@@ -179,21 +187,21 @@ def select_fdr(
     own: Evidence | None = None,
 ) -> Result:
     """Run δ*. The baseline is run on `own`, if the caller's p-values are not the ones tested."""
-    q, counted, provisos = probability(q, "q"), evidence.counted, _provisos(sizes)
+    q, counted, provisos = probability(q, "q"), evidence.counted, _provisos(evidence, sizes)
     independent = choice(dependence, "dependence", DEPENDENCE) == "independent"
     automatic = choice(correction, "correction", CORRECTIONS) == "auto"
     m, nulls = int(counted.sum()), null_limit(max_nulls, len(sizes))
     penalty = 1.0 if independent else float(special.digamma(m + 1) + np.euler_gamma)
     corrected = independent and automatic and needs_correction(sizes, counted, q, nulls)
 
-    guarantee = partial(_guarantee.controlled, "FDR", q, independent, provisos)
+    guarantee = Guarantee("FDR", q, independent, provisos)
     if independent and not corrected and not sizes._equal:
         if nulls < m:
-            provisos += f"; also that at most {nulls:,} hypotheses are null"
-        guarantee = partial(_guarantee.controlled, "FDR", q, True, provisos)
+            guarantee = guarantee.also(f"the number of true nulls is at most {nulls:,}")
         if not automatic:
-            factor = partial(plain_rule_factor, sizes, counted, q, nulls)
-            guarantee = partial(_guarantee.uncorrected, q, factor, provisos)
+            guarantee = replace(
+                guarantee, factor=partial(plain_rule_factor, sizes, counted, q, nulls)
+            )
 
     rule: Rule
     if sizes._equal:
@@ -204,6 +212,4 @@ def select_fdr(
     method = "δ*, step-up, " + ("corrected for unequal sizes (HSU)" if corrected else "plain")
     method += "" if independent else ", for arbitrary dependence"
     name = "BH" if independent else "Benjamini–Yekutieli"
-    return Result(
-        "FDR", q, method, corrected, name, rule, _decide(rule, q), baseline, guarantee, None
-    )
+    return Result("FDR", q, method, corrected, name, rule, _decide(rule, q), baseline, guarantee)

@@ -1,31 +1,46 @@
-"""What each rule is proven to control, in a sentence."""
+"""What a rule is proven to control, and under which conditions."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-_VALID = "null p-values are valid (uniform or conservative)"
-_FIXED = "the sizes were fixed without looking at the data tested"
-_INDEPENDENT = f"the {_VALID} and independent of each other and of the rest, and {_FIXED}"
-_ARBITRARY = f"the {_VALID} and {_FIXED}"
-
-
-def controlled(rate: str, q: float, independent: bool, provisos: str) -> str:
-    claim = f"The {rate} is at most {q:.12g}"
-    if independent:
-        return f"{claim}, provided that {_INDEPENDENT}{provisos}."
-    return f"{claim} under any dependence, provided that {_ARBITRARY}{provisos}."
+from optalloc._display import rounded_up
 
 
-def uncorrected(q: float, factor: Callable[[], float], provisos: str) -> str:
-    """Return the guarantee of the plain step-up, whose FDR is at most q × `factor()`."""
-    bound = q * factor()
-    if bound <= q * (1 + 1e-9):
-        return controlled("FDR", q, True, provisos)
-    unit = 10.0 ** (math.floor(math.log10(bound)) - 3)
-    return (
-        f"FDR control at {q:.12g} is not proven: the sizes are unequal and no correction was "
-        f"made. The proven bound is FDR <= {min(math.ceil(bound / unit) * unit, 1):.4g}, provided "
-        f"that {_INDEPENDENT}{provisos}."
-    )
+@dataclass(frozen=True)
+class Guarantee:
+    """The error rate is at most q × `factor()`, or just q if there is no factor."""
+
+    rate: str
+    q: float
+    independent: bool
+    provisos: tuple[str, ...] = ()
+    factor: Callable[[], float] | None = None
+
+    def also(self, *provisos: str) -> Guarantee:
+        return replace(self, provisos=self.provisos + provisos)
+
+    @cached_property
+    def _bound(self) -> float:
+        return self.q * (1.0 if self.factor is None else self.factor())
+
+    @property
+    def proven(self) -> bool:
+        return self._bound <= self.q * (1 + 1e-9)
+
+    def __str__(self) -> str:
+        valid = "the null p-values are uniform or conservative"
+        claim = f"The {self.rate} is at most {self.q:.12g}"
+        if self.independent:
+            valid += ", and independent of each other and of the rest"
+        else:
+            claim += " under any dependence"
+        if not self.proven:
+            claim = (
+                f"{self.rate} control at {self.q:.12g} is not proven: the sizes are unequal and no "
+                f"correction was made. The proven bound is {rounded_up(min(self._bound, 1.0), 4)}"
+            )
+        *first, last = valid, "the sizes were fixed without seeing these data", *self.provisos
+        return f"{claim}, provided that {'; '.join(first)}; and {last}."

@@ -12,6 +12,7 @@ import pandas as pd
 
 from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled
 from optalloc._inputs import Bools, Floats, Ints
+from optalloc.selectors._guarantee import Guarantee
 from optalloc.selectors._rule import Crossing, Rule
 
 
@@ -44,8 +45,8 @@ class Result(Printable):
     _rule: Rule
     _decisions: Bools
     _baseline_rule: Callable[[], Rule]
-    _guarantee: Callable[[], str]
-    _labels: pd.Index | None
+    _guarantee: Guarantee
+    _labels: pd.Index | None = None
     #: Where each row of the result stands in the rule, or −1; None if they are in the same order.
     _rows: Ints | None = None
     _notes: tuple[tuple[str, str], ...] = ()
@@ -129,10 +130,20 @@ class Result(Printable):
         """Each hypothesis's size at `alpha`; it is rejected if that is positive and at least p."""
         return labelled(self._crossing.thresholds, self._labels, "threshold")
 
-    @cached_property
+    @property
+    def dependence(self) -> str:
+        """What the guarantee assumes of the tests: "independent" or "arbitrary"."""
+        return "independent" if self._guarantee.independent else "arbitrary"
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether control at `q` is proven, under the assumptions in `guarantee`."""
+        return self._guarantee.proven
+
+    @property
     def guarantee(self) -> str:
         """What is controlled and under which assumptions, or that control is not proven."""
-        return self._guarantee()
+        return str(self._guarantee)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table that starts with the columns id, pvalue, adjusted and reject."""

@@ -24,7 +24,8 @@ def step_up_tally(sizes: SizeFunction, counted: Bools, q: float, corrected: bool
     if not corrected:
         return tally
     last = tally.level_for(q * int(counted.sum()), _scales.odds)
-    return Tally(sizes._cells, np.exp(np.exp(sizes._log_costs(last))) * counted)
+    log_costs = sizes._cells.log_costs(np.array([last]), negligible=1e-12)[0]
+    return Tally(sizes._cells, np.exp(np.exp(log_costs)) * counted)
 
 
 class StepUp(RankedRule):

@@ -104,8 +104,9 @@ def remaining_totals(
             )
             if block.usable:
                 tally.change(members, -1)
-                own = measure(tally.cells.log_costs(block.nodes, members, error=1e-8))
                 later = tally.totals(block.nodes, measure)[:, None]
+                negligible = 1e-8 * later / members.size
+                own = measure(tally.cells.log_costs(block.nodes, members, 1e-8, negligible))
                 values = block.spread(later + np.cumsum(own[:, ::-1], axis=1)[:, ::-1])
                 if values is None:
                     tally.change(members, +1)

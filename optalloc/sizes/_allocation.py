@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled
+from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled, rounded_up
 from optalloc._inputs import Floats
 from optalloc.roc._contract import ROC
 from optalloc.sizes._conditions import Conditions, conditions_of
@@ -111,7 +111,10 @@ class Allocation(Printable):
 
     @cached_property
     def gap(self) -> float:
-        """A proven bound on how far any admissible sizes could raise `objective_value`."""
+        """A proven bound on how far any admissible sizes could raise `objective_value`.
+
+        For `roc.Custom` it rests on the curve's shape, which is checked on a grid only.
+        """
         return self._gap()
 
     @cached_property
@@ -130,7 +133,7 @@ class Allocation(Printable):
         if self.sidak_power > 0:
             power += f" ({100 * self.total_power / self.sidak_power:.1f} %)"
         facts = [("curves", self.roc._describe()), *self._notes, ("total power", power)]
-        gap = f"at most {_rounded_up(self.gap)}"
+        gap = f"at most {rounded_up(self.gap)}"
         if self.objective == "maxmin":
             weighted = bool((self._problem._importance[self._problem._funded] != 1).any())
             least, sidak = "least power" + weighted * " / importance", self._sidak
@@ -144,10 +147,3 @@ class Allocation(Printable):
             facts.append(("table", f"the {SHOWN_ROWS} largest sizes"))
         title = f"Optimal sizes for {m:,} hypotheses at alpha = {self.alpha:.12g}"
         return Summary(title, facts, table, m)
-
-
-def _rounded_up(bound: float) -> str:
-    if not 1e-300 < bound < np.inf:
-        return f"{bound:g}"
-    unit = 10.0 ** (np.floor(np.log10(bound)) - 1)
-    return f"{np.ceil(bound / unit) * unit:.2g}"

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints
-from optalloc._numerics import elementwise, over_chunks
+from optalloc._numerics import elementwise, log, over_chunks
 from optalloc.roc._contract import Parameters, Spacing
 from optalloc.sizes._chebyshev import Rule, first_omitted
 
@@ -24,7 +24,6 @@ _RULE = Rule(8)
 #: those that never get a size. The cells with nodes follow.
 LOOSE, UNFUNDED, FIRST = 0, 1, 2
 _FEWEST_TO_GROUP = 128
-_FEW_VALUES = 256
 # Nodes multiply with every smooth parameter, so cells grow wider with their number.
 _WIDENING = (1.0, 1.0, 2.5, 4.0)
 
@@ -54,7 +53,9 @@ class Cells:
 
     def _group(self, smooth: Mapping[str, Spacing]) -> None:
         varying = [name for name, x in self._parameters.items() if (x != x[0]).any()]
-        axes = [n for n in varying if n in smooth and not _few_values(self._parameters[n])]
+        axes = [
+            n for n in varying if n in smooth and not _few_values(self._parameters[n], smooth[n])
+        ]
         axes = axes[: len(_WIDENING) - 1]
         grids = {n: _Axis(self._parameters[n], smooth[n], _WIDENING[len(axes)]) for n in axes}
         codes = [grids[n].bins if n in grids else _codes(self._parameters[n]) for n in varying]
@@ -67,7 +68,8 @@ class Cells:
         if not self.count:
             return
         number = np.where(dense, np.cumsum(dense) - 1 + FIRST, LOOSE)
-        self.cell = number.astype(np.int16 if self.count < 32_000 else np.int32)[key]
+        narrow: type = np.int16 if self.count < 32_000 else np.int32
+        self.cell = number.astype(narrow)[key]
         self.cell[~self.funded] = UNFUNDED
         example = np.empty(self.count + FIRST, np.intp)
         example[self.cell] = np.arange(self.m)
@@ -129,19 +131,31 @@ class Cells:
 
         return sum(over_chunks(work, weights.size), np.zeros((self.count, self.nodes_per_cell)))
 
-    def log_costs(self, levels: Floats, rows: Ints | None = None, error: float = 1e-11) -> Floats:
-        """Return log costs by level and hypothesis, interpolated where that is within `error`."""
+    def log_costs(
+        self,
+        levels: Floats,
+        rows: Ints | None = None,
+        error: float = 1e-10,
+        negligible: Floats | float = 0.0,
+    ) -> Floats:
+        """Return log costs by level and hypothesis, interpolated where that is accurate.
+
+        A cost may be off by the share `error`, or by the amount `negligible` (one for each level).
+        """
         n = self.m if rows is None else rows.size
         if not self.count or n <= 2 * self.count * self.nodes_per_cell:
             return self.solved(levels, np.arange(n) if rows is None else rows)
         values = self.at_nodes(levels)
-        finite, nothing = np.isfinite(values), (values == -np.inf).all(axis=-1)
-        values = np.where(finite, values, 0.0)
-        powers, estimate = self.fit(values)
+        finite, highest = np.isfinite(values), values.max(axis=-1)
+        room = log(np.reshape(negligible, (-1, 1)))
+        nothing = highest <= room
+        powers, estimate = self.fit(np.where(finite, values, 0.0))
+        powers[nothing] = 0.0
         powers[nothing, 0] = -np.inf
         # The logarithm of a size far below 1e-308 carries fewer decimals, and needs fewer.
-        allowed = error * np.maximum(1.0, -values.max(axis=-1) / 10)
-        rough = ~nothing & (~finite.all(axis=-1) | (estimate > allowed))
+        close = estimate <= error * np.maximum(1.0, -highest / 10)
+        close |= (estimate < 0.1) & (highest + log(estimate) <= room)
+        rough = ~nothing & ~(close & finite.all(axis=-1))
         tables = np.zeros((levels.size, self.nodes_per_cell, self.count + FIRST))
         tables[:, :, FIRST:], tables[:, 0, UNFUNDED] = powers.transpose(0, 2, 1), -np.inf
         one_by_one = np.r_[True, False, rough.any(axis=0)]
@@ -202,9 +216,11 @@ class _Axis:
         return np.clip(value, self._least, self._most)
 
 
-def _few_values(values: np.ndarray) -> bool:
+def _few_values(values: np.ndarray, spacing: Spacing) -> bool:
+    """Return whether a cell for each distinct value would take no more nodes than bins would."""
     sample = values[:: max(1, values.size // 4096)]
-    few = min(_FEW_VALUES, sample.size // 8)
+    span = np.log((sample.max() + spacing.offset) / (sample.min() + spacing.offset))
+    few = min(_RULE.order * (1 + span / spacing.width / _WIDENING[2]), sample.size / 8)
     return pd.unique(sample).size <= few and pd.unique(values).size <= 2 * few
 
 

@@ -276,11 +276,11 @@ def _a4(sizes: SizeFunction, nulls: int, q: float) -> tuple[Condition, int, floa
         spent = sizes._everyone.totals(np.array([level]), _scales.cost)
         alpha = float(sizes._alpha(np.array([level]), spent)[0])
         shown = f"{alpha:.4g}" if alpha < 0.9999 else f"1 - exp(-{spent[0]:.4g})"
-        where = f"tightest at alpha = {shown}"
-    detail = f"it holds for certain with up to {safe:,} of the {m:,} hypotheses null ({where})"
+        where = f"tightest, on a grid, at alpha = {shown}"
+    detail = f"any {safe:,} of the {m:,} hypotheses may be null ({where})"
     if nulls <= safe:
         return Condition(True, sizes._equal or nulls <= 1, True, detail), safe, alpha
     name = _name(sizes, row)
-    detail += f", but not with {nulls:,} nulls that include {name!r}; control_fdr allows for this"
+    detail += f", but not {nulls:,} that include {name!r}; the default FDR rule does not need A4"
     witness = {"hypothesis": name, "alpha": alpha, "size": largest, "total_size": total}
     return _failure(detail, sizes._equal, nulls=nulls, **witness), safe, alpha

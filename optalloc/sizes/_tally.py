@@ -12,7 +12,7 @@ from optalloc.sizes._cells import Cells
 from optalloc.sizes._scales import Measure
 
 #: A cell is interpolated only if its estimated error is below this share of the sum.
-_CELL_ERROR = 2e-9
+_CELL_ERROR = 1e-8
 #: No level of any use lies outside ±this.
 FARTHEST = 1e9
 _MOST_AT_ONCE = 1 << 21

@@ -62,7 +62,7 @@ def test_absent_rows_keep_their_share_unless_dropped(design):
     assert "keep their share" in repr(kept)
     dropped = design.test(top, fwer=0.05, drop_absent=True)
     assert dropped.discoveries > kept.discoveries
-    assert "absent because of its result" in dropped.guarantee
+    assert "left out because of its result" in dropped.guarantee
 
 
 @pytest.mark.parametrize("model", ["predictive", "plugin"])

@@ -36,7 +36,7 @@ def test_the_band_separates_the_example_study():
     pilot, main = oa.example_studies()
     design = oa.Design.from_pilot(pilot, 26, 53)
     result = design.test(main, fdr=0.05)
-    ax = oa.plot.boundary(result, design, ax=axes())
+    ax = oa.plot.boundary(result, ax=axes())
     assert len(artists(ax, "boundary")) == 2
     assert_separates(ax, result, decided=0.2)
     bh = stats.norm.isf(0.05 * result.baseline_discoveries / len(main) / 2)
@@ -53,7 +53,7 @@ def test_the_band_separates_a_main_study_with_other_rows(options, level):
     design = oa.Design.from_pilot(pilot, scale=2, **options)
     main.loc[600] = ["new", 0.3]
     result = design.test(main.iloc[:9:-1], **level)
-    ax = oa.plot.boundary(result, design, ax=axes())
+    ax = oa.plot.boundary(result, ax=axes())
     assert_separates(ax, result, decided=0.5)
     assert "Not shown: 1 " in ax.get_legend().get_title().get_text()
 
@@ -63,7 +63,7 @@ def test_the_band_separates_a_main_study_with_other_rows(options, level):
 def test_a_z_at_its_drawn_cutoff_has_the_threshold_as_its_p_value():
     design, main = four()
     result = design.test(main.assign(z=[0.0, 2.05, -4.0, 0.5]), fwer=0.05)
-    upper, lower = artists(oa.plot.boundary(result, design, ax=axes()), "boundary")
+    upper, lower = artists(oa.plot.boundary(result, ax=axes()), "boundary")
     assert (upper.get_ydata() > 0).all()
     assert (lower.get_ydata() < 0).all()
     for ticks in (upper, lower):
@@ -73,7 +73,7 @@ def test_a_z_at_its_drawn_cutoff_has_the_threshold_as_its_p_value():
 
 def test_no_discoveries_means_no_boundary():
     design, main = four()
-    ax = oa.plot.boundary(design.test(main.assign(z=0.1), fdr=0.05), design, ax=axes())
+    ax = oa.plot.boundary(design.test(main.assign(z=0.1), fdr=0.05), ax=axes())
     assert legend(ax) == ["not rejected (4)"]
 
 
@@ -86,12 +86,7 @@ def test_a_p_value_of_zero_stays_in_view():
 
 
 def test_it_says_why_it_cannot_draw():
-    design, main = four()
-    result = design.test(main, fdr=0.05)
-    with pytest.raises(ValueError, match="pass design="):
-        oa.plot.boundary(result, ax=axes())
-    with pytest.raises(ValueError, match="design is not the one"):
-        oa.plot.boundary(result, four(trust=0.3)[0], ax=axes())
+    _, main = four()
     planned = oa.Design.from_pilot(pd.DataFrame({"id": main["id"], "effect": [1, 2, 3, 4.0]}))
     with pytest.raises(ValueError, match="no pilot study"):
         oa.plot.boundary(planned.test(main, fdr=0.05), ax=axes())

@@ -120,7 +120,7 @@ def test_a_reversed_contrast_is_a_caution(report):
         result = oa.Design.from_pilot(pilot, scale=2).test(main.assign(z=-main["z"]), fdr=0.05)
     page = report(result)
     assert f"Caution. {result.agreement.message}" in page.text
-    assert "needs the Design" in page.text
+    assert "passes its own cutoff" in page.text
 
 
 PHRASES = {
@@ -134,7 +134,7 @@ PHRASES = {
     "not proven",
     "importance",
     "minimum sizes",
-    "at most 1 hypotheses are null",
+    "true nulls is at most 1",
 }
 USUAL = {"flat prior", "directional test", "step-up"}
 
@@ -145,7 +145,7 @@ USUAL = {"flat prior", "directional test", "step-up"}
         ({}, {"fdr": 0.05}, {*USUAL, "Döhler"}),
         ({}, {"fdr": 0.05, "correction": "none"}, {*USUAL, "not proven"}),
         ({}, {"fdr": 0.05, "dependence": "arbitrary"}, {*USUAL, "any dependence"}),
-        ({}, {"fdr": 0.05, "max_nulls": 1}, {*USUAL, "at most 1 hypotheses are null"}),
+        ({}, {"fdr": 0.05, "max_nulls": 1}, {*USUAL, "true nulls is at most 1"}),
         ({"trust": 0}, {"fdr": 0.05}, {"flat prior", "step-up"}),
         ({"model": "plugin"}, {"fwer": 0.05}, {"face value", "step-down procedure δ†"}),
         ({"importance": [1, 2, 3, 4]}, {"fdr": 0.05}, {*USUAL, "Döhler", "importance"}),

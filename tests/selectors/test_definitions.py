@@ -85,11 +85,12 @@ def test_guarantee_claims_only_what_is_proven():
     plain = oa.control_fdr(p, sizes, correction="none")
     # The largest shares are 0.02615577 / 0.1 and 0.04766365 / 0.05.
     assert "not proven" in plain.guarantee
+    assert not plain.guaranteed
     assert "0.06075" in plain.guarantee
     assert oa.control_fdr(p, sizes).corrected
     one_null = oa.control_fdr(p, sizes, max_nulls=1)
     assert not one_null.corrected
-    assert "at most 1 hypotheses are null" in one_null.guarantee
+    assert "true nulls is at most 1" in one_null.guarantee
     assert "not proven" not in oa.control_fdr(p, oa.SidakSizes(2), correction="none").guarantee
     assert "any dependence" in oa.control_fwer(p, sizes, dependence="arbitrary").guarantee
 
