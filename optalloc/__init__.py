@@ -3,6 +3,7 @@
 from optalloc import plot, roc
 from optalloc._example import example_studies
 from optalloc._inputs import OptallocWarning
+from optalloc._version import __version__ as __version__
 from optalloc.design import Design
 from optalloc.io import read_roc_points, read_study
 from optalloc.pilot._agreement import Agreement
@@ -20,8 +21,6 @@ from optalloc.sizes._allocation import Allocation
 from optalloc.sizes._classical import BonferroniSizes, SidakSizes, WeightedSizes
 from optalloc.sizes._conditions import Condition, Conditions, check_conditions
 from optalloc.sizes._optimal import OptimalSizes
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Agreement",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import optalloc
+from optalloc._version import __version__
 from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
 from optalloc.pilot._models import PilotModel, PointsModel, PredictiveModel
@@ -37,7 +37,7 @@ _DIRECTIONAL = (
 def methods(contents: Contents) -> tuple[list[str], list[str]]:
     """Return the paragraphs, and the works that they cite."""
     design = contents.design
-    opening = [f"Calculations used the Python package optalloc {optalloc.__version__}."]
+    opening = [f"Calculations used the Python package optalloc {__version__}."]
     if design is not None:
         opening += _design(design, for_plan_only(contents))
     opening += [_allocation(allocation, design) for allocation in contents.allocations]

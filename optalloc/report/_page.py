@@ -6,7 +6,7 @@ import os
 from importlib import resources
 from typing import Any
 
-import optalloc
+from optalloc._version import __version__
 from optalloc.io._atomic import PathLike, atomic_write
 from optalloc.report._contents import Contents
 from optalloc.report._methods import methods
@@ -53,7 +53,7 @@ def write_report(path: PathLike, *results: Any, title: str | None = None) -> Non
     template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
         title=title or "Multiple-testing report",
-        version=optalloc.__version__,
+        version=__version__,
         sections=sections(contents),
         methods=paragraphs,
         references=references,
