@@ -66,6 +66,15 @@ def _short(value: float) -> str:
     return f"{value:.4g}"
 
 
+def counted(number: int, one: str, several: str | None = None) -> str:
+    """Return "1 row" or "2,000 rows"."""
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
+def hypotheses(number: int) -> str:
+    return counted(number, "hypothesis", "hypotheses")
+
+
 def rounded_up(bound: float, digits: int = 2) -> str:
     """Print an upper bound so that it stays one."""
     exact = Decimal(repr(float(bound)))

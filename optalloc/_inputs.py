@@ -113,8 +113,15 @@ def require(ok: Bools, values: Floats, name: str, rule: str, labels: pd.Index | 
     raise ValueError(f"{name} must {rule}, but is {values[bad[0]]:g} at {where}{others}")
 
 
+def like(labels: pd.Index, wanted: pd.Index) -> pd.Index:
+    """Return whole-number labels as text if `wanted` are text, as a study's ids always are."""
+    as_text = labels.inferred_type == "integer" and wanted.inferred_type == "string"
+    return labels.astype(str) if as_text else labels
+
+
 def positions(wanted: pd.Index, given: pd.Index, name: str) -> Ints:
     """Return where each of `wanted` stands in `given`; the two must hold the same labels."""
+    given, wanted = like(given, wanted), like(wanted, given)
     if given.equals(wanted):
         return np.arange(len(wanted))
     found = given.get_indexer(wanted)
@@ -141,6 +148,14 @@ def per_hypothesis(
     if array.size != m:
         raise ValueError(f"{name} has {array.size:,} values, but there are {m:,} hypotheses")
     return array, own if labels is None else labels
+
+
+def per_row(values: Values, name: str, ids: pd.Index) -> Floats:
+    """Return one value for each row of a table. A column of that table's frame needs no labels."""
+    if isinstance(values, pd.Series) and values.index.equals(pd.RangeIndex(len(ids))):
+        unlabelled = not like(values.index, ids).isin(ids).all()
+        values = values.to_numpy() if unlabelled else values
+    return per_hypothesis(values, name, len(ids), ids)[0]
 
 
 def as_weights(values: Floats, name: str, labels: pd.Index | None) -> Floats:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import Printable, Summary
-from optalloc._inputs import Values, as_weights, choice, count, number, per_hypothesis, probability
+from optalloc._display import Printable, Summary, hypotheses
+from optalloc._inputs import Values, as_weights, choice, count, number, per_row, probability, warn
 from optalloc.io import read_roc_points, read_study
 from optalloc.io._atomic import PathLike
 from optalloc.io._design_parts import Parts, from_content, to_content
@@ -90,7 +90,7 @@ class Design(Printable):
         scale : float, optional
             n_main / n_pilot, in their place.
         model : {"predictive", "plugin"}
-            "predictive" allows for the pilot's noise, with an empirical-Bayes prior if it has 100
+            "predictive" allows for the pilot's noise, with an empirical-Bayes prior if it has 20
             usable rows or more. "plugin" takes its effects at face value, tests two-sided, and
             ignores the next two settings; it can find less than BH does.
         directional : bool
@@ -110,6 +110,8 @@ class Design(Printable):
         """
         pilot, trust = read_study(pilot), probability(trust, "trust")
         choice(model, "model", ("predictive", "plugin"))
+        if not isinstance(directional, bool | np.bool_):
+            raise ValueError(f"directional must be True or False, not {directional!r}")
         facts, typical = [["pilot", described(pilot)], *(["note", n] for n in pilot.notes)], None
         curves: Model
         if pilot.expected_z is not None:
@@ -205,7 +207,7 @@ class Design(Printable):
     def constrain(self, alpha: float | None = None, **constraints: Any) -> Design:
         """Return a design whose budget shares are those of a constrained allocation at `alpha`.
 
-        The keywords are those of `optalloc.allocate`, and add to any that the design has. `test`
+        The keywords are those of `allocate`, and add to any that the design has. `test`
         and `save` use the new shares; the bounds themselves hold for the single-step sizes only.
         """
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
@@ -216,7 +218,7 @@ class Design(Printable):
     def allocate(self, alpha: float | None = None, **constraints: Any) -> Allocation:
         """Return the sizes at `alpha`: by default 0.05, or what was given to `constrain`.
 
-        The keywords are those of `optalloc.allocate`; use `constrain` to make them part of the
+        The keywords are `optalloc.allocate`'s constraints; use `constrain` to make them part of the
         design. The sizes of a directional design are for its directional p-values, and must not
         be compared with two-sided ones.
         """
@@ -274,11 +276,13 @@ class Design(Printable):
         if family.rows.size == len(self) and (family.directed.all() or not self.directional):
             sizes, test = self.sizes, self._curves[1]
         else:
-            roc, test = parts.model.curves(family.rows, family.directed, None)
+            roc, test = parts.model.curves(family.rows, family.directed, family.ids)
             if self._shares is None:
                 sizes = OptimalSizes(roc, _with_average(parts.importance, family.rows))
             else:
-                sizes = WeightedSizes(_with_average(self._shares, family.rows))
+                sizes = WeightedSizes(
+                    pd.Series(_with_average(self._shares, family.rows), family.ids)
+                )
         evidence = family.evidence(test)
         if fdr is None:
             result = select_fwer(evidence, sizes, q, dependence, family.own)
@@ -347,6 +351,11 @@ class Design(Printable):
         options.update(power=power, discoveries=discoveries, unit=unit)
         if not isinstance(model, PilotModel):
             return plan(roc_at, importance=importance, **options)
+        if power is not None and (doubt := model.posterior.doubt):
+            warn(
+                f"{doubt}. Average power can then be several times too high, and this n far too "
+                "small; a target of discoveries depends less on the effects that cannot be seen"
+            )
         least = count(options.pop("min_n", 4), "min_n")
         start = max(round(2 * reference), least)
         return plan_forecast(forecast_at, importance, start=start, least=least, **options)
@@ -389,13 +398,13 @@ class Design(Printable):
             )
         if parts.limits:
             facts.append(("shares", f"fixed by constraints at alpha = {parts.limits.alpha:g}"))
-        return Summary(f"Design for {len(self):,} hypotheses", facts)
+        return Summary(f"Design for {hypotheses(len(self))}", facts)
 
 
 def _importance(values: Values | None, ids: pd.Index) -> np.ndarray | None:
     if values is None:
         return None
-    return as_weights(per_hypothesis(values, "importance", len(ids), ids)[0], "importance", ids)
+    return as_weights(per_row(values, "importance", ids), "importance", ids)
 
 
 def _with_average(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:

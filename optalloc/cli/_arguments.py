@@ -60,6 +60,8 @@ def design_of(table: Study | Options, options: Options) -> Design:
         _refuse(options, ("fit",), "the table holds no ROC points")
         if table.expected_z is not None:
             _refuse(options, ("model", "directional", "trust"), "a planning table is used as it is")
+        if options["model"] == "plugin":
+            _refuse(options, ("trust",), "the plugin model trusts the pilot entirely")
         design = Design.from_pilot(table, **given(options, *_PILOT))
     else:
         _refuse(options, _PILOT, "ROC points are taken as the curves of the main study's tests")

@@ -70,7 +70,8 @@ def demo(folder: Path | None, **options: Any) -> None:
     closing = (
         f"At FWER 0.05, δ† finds {fwer.discoveries} and step-down Šidák "
         f"{fwer.baseline_discoveries}. At FDR 0.05, δ* finds {fdr.discoveries} and BH "
-        f"{fdr.baseline_discoveries}.\nAll four assume independent tests, which genes are not."
+        f"{fdr.baseline_discoveries}.\nThe baselines do not use the pilot. "
+        "All four assume independent tests, which genes are not."
     )
     output.finish(
         [design, allocation, fwer, fdr],
@@ -160,21 +161,20 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
     table = read_study(study, **reading(options, options["main_column"]))
     settings = given(options, "dependence", "correction", "max_nulls", "drop_absent")
     result = design.test(table, **level, **settings)
-    allocation = design.allocate()
-    nulls = options["max_nulls"] and min(options["max_nulls"], len(design))
-    conditions = check_conditions(design.sizes, nulls, q=result.q or 0.05)
+    # New rows, or a table without signs, call for other sizes than the design's own allocation.
+    allocations = [design.allocate()] if result.size_function is design.sizes else []
+    conditions = check_conditions(result.size_function, options["max_nulls"], q=result.q or 0.05)
     digest = None if options["design"] is None else design.hash
 
     def shown() -> list[Any]:
-        summary, verdicts = allocation._summary(), dict(conditions._facts())
-        facts = [
-            (name, verdicts.get(name, text)) for name, text in summary.facts if name != "table"
-        ]
-        facts += [("SHA-256", digest)] if digest else []
-        return [design, replace(summary, facts=facts, table=None).text(), result]
+        summary = allocations[0]._summary() if allocations else conditions._summary()
+        left_out = {"table", "guarantee", *dict(conditions._facts())}
+        facts = [fact for fact in summary.facts if fact[0] not in left_out] + conditions._facts()
+        used = replace(summary, facts=facts, table=None).text()
+        return [design, *([f"Its SHA-256 is {digest}"] if digest else []), used, result]
 
     output.finish(
-        [design, allocation, result],
+        [design, *allocations, result],
         shown,
         lambda: {
             **_records.of_design(design),

@@ -11,9 +11,10 @@ from itertools import chain, islice
 import numpy as np
 import pyarrow as pa
 
+from optalloc._display import counted
 from optalloc.io._bytes import Content
 from optalloc.io._headers import names_ids
-from optalloc.io._messages import Notes, clipped, counted
+from optalloc.io._messages import Notes, clipped
 from optalloc.io._table import (
     SEARCHED_ROWS,
     Column,

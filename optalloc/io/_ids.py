@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from optalloc._display import counted
 from optalloc._inputs import a_few
 from optalloc.io._cells import MISSING, among, as_text, composed, flags, is_numeric, matches
 from optalloc.io._headers import Headers
-from optalloc.io._messages import clipped, column_option, counted
+from optalloc.io._messages import clipped, column_option
 from optalloc.io._rows import Rows
 from optalloc.io._table import Column
 

@@ -41,11 +41,6 @@ def column_option(role: str, header: str | None = None) -> str:
     return f"columns={{{role!r}: {header or None!r}}} (--column {typed})"
 
 
-def counted(number: int, noun: str) -> str:
-    """Return "1 row" or "2,000 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def clipped(text: str, most: int = 60) -> str:
     """Shorten a cell or a line that a message quotes."""
     return text if len(text) <= most else f"{text[:most]}..."

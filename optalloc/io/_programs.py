@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import pyarrow.compute as pc
 
+from optalloc._display import counted
 from optalloc._inputs import a_few
 from optalloc.io._cells import flags
 from optalloc.io._headers import key
-from optalloc.io._messages import column_option, counted
+from optalloc.io._messages import column_option
 from optalloc.io._rows import Rows
 
 _GENETIC_MODELS = ("ADD", "DOM", "REC")

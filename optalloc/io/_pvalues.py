@@ -10,7 +10,6 @@ from optalloc._inputs import Floats
 from optalloc._numerics import LOG_2
 from optalloc.io._cells import logarithms
 from optalloc.io._headers import is_adjusted
-from optalloc.io._messages import column_option
 from optalloc.io._rows import Rows
 from optalloc.io._statistics import chi_squared_log_p, normal_log_p, student_log_p
 
@@ -117,21 +116,35 @@ def given_pvalues(rows: Rows, statistic: Statistic | None) -> tuple[Floats, Floa
     return pvalues, log_pvalues
 
 
-def _agrees(rows: Rows, statistic: Statistic, log_pvalues: Floats) -> bool:
-    """Tell whether the p-values are those of the statistic, and warn if they are one-sided."""
+def _beside(rows: Rows, statistic: Statistic, log_pvalues: Floats) -> tuple[Floats, Floats]:
+    """Return a sample of the log p-values that the statistic implies, and the table's own."""
     sample = np.arange(0, len(rows), max(len(rows) // _SAMPLE, 1))
     implied, own = statistic.log_p(sample), log_pvalues[sample]
     known = np.isfinite(implied) & np.isfinite(own)
-    implied, own = implied[known], own[known]
-    if not own.size:
+    return implied[known], own[known]
+
+
+def _agrees(rows: Rows, statistic: Statistic, log_pvalues: Floats) -> bool:
+    """Tell whether the p-values are the two-sided ones of the statistic."""
+    implied, own = _beside(rows, statistic, log_pvalues)
+    return bool(np.count_nonzero(np.abs(own - implied) < 0.1) > 0.8 * own.size)
+
+
+def seem_one_sided(
+    rows: Rows, statistic: Statistic | None, log_pvalues: Floats, signs: Floats | None
+) -> bool:
+    """Tell whether the p-values are one-sided, by the statistic or else by the signs."""
+    if statistic is not None:
+        implied, own = _beside(rows, statistic, log_pvalues)
+        half = implied - LOG_2
+        one = (np.abs(own - half) < 0.02) | (np.abs(np.exp(own) + np.exp(half) - 1) < 1e-3)
+        two = np.abs(own - implied) < 0.1
+        return bool(one.sum() > 0.8 * own.size and two.sum() < 0.5 * own.size)
+    if signs is None:
         return False
-    half = implied - LOG_2
-    one_sided = (np.abs(own - half) < 0.02) | (np.abs(np.exp(own) + np.exp(half) - 1) < 1e-3)
-    two_sided = np.abs(own - implied) < 0.1
-    if one_sided.mean() > 0.8 and two_sided.mean() < 0.5:
-        role = "pvalue" if "pvalue" in rows else "log10_pvalue"
-        rows.notes.warn(
-            "The p-values seem to be one-sided, but are taken as two-sided, which can void the "
-            f"guarantee. To compute them from the statistic, give {column_option(role, '')}."
-        )
-    return bool(two_sided.mean() > 0.8)
+    # One-sided p-values are above 1/2 for exactly those effects that point the other way.
+    above, below = signs[log_pvalues > -LOG_2], signs[log_pvalues < -LOG_2]
+    return any(
+        (above == side).sum() >= 5 and not (above == -side).any() and not (below == side).any()
+        for side in (1, -1)
+    )

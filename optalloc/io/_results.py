@@ -11,7 +11,7 @@ from optalloc._inputs import Bools, Floats
 from optalloc._numerics import log
 from optalloc.io._headers import Headers
 from optalloc.io._messages import column_option, option
-from optalloc.io._pvalues import Statistic, given_pvalues
+from optalloc.io._pvalues import Statistic, given_pvalues, seem_one_sided
 from optalloc.io._rows import Rows
 from optalloc.io._statistics import auc_null_se
 
@@ -121,6 +121,13 @@ def read_results(rows: Rows, cases: int | None, controls: int | None) -> Results
     unusable = status.codes != 0
     pvalues[unusable] = log_pvalues[unusable] = np.nan
     signs = _signs(rows, effect, pvalues)
+    if given and seem_one_sided(rows, statistic, log_pvalues, signs):
+        signs, role = None, "pvalue" if "pvalue" in rows else "log10_pvalue"
+        rows.notes.warn(
+            "The p-values seem to be one-sided, so the directions are not used and they are tested "
+            "as they are. That is valid only if their side was fixed beforehand. For two-sided "
+            f"ones from the table's statistic, give {column_option(role, '')}."
+        )
     score = rows.get("z") if "z" in rows else rows.get("t")
     if se is None and effect is not None and score is not None:
         with np.errstate(all="ignore"):

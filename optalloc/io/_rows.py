@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from optalloc._display import counted
 from optalloc._inputs import Bools, Floats, a_few
 from optalloc.io._cells import (
     BadCell,
@@ -21,7 +22,7 @@ from optalloc.io._cells import (
     spelled_numbers,
 )
 from optalloc.io._headers import Headers
-from optalloc.io._messages import Notes, clipped, column_option, counted
+from optalloc.io._messages import Notes, clipped, column_option
 from optalloc.io._table import Column
 
 _COUNTS = ("n", "n_main", "cases", "controls")

@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 import pyarrow as pa
 
-from optalloc.io._messages import Notes, counted
+from optalloc._display import counted
+from optalloc.io._messages import Notes
 
 Column: TypeAlias = pa.ChunkedArray
 #: Counts the cells of a row that are headers we know.

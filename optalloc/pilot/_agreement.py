@@ -9,7 +9,9 @@ from scipy import special
 
 from optalloc._inputs import Bools, Floats
 
-_FEWEST_HITS = 20
+_SURPRISING = 0.01
+# What a pilot worth having scores on `same_sign` and `pilot_rank`.
+_USEFUL_SIGNS, _USEFUL_RANK = 0.8, 0.7
 _TOO_LATE = (
     "The decisions are unchanged and keep their guarantee; switching method after seeing the "
     "results would void it."
@@ -29,7 +31,7 @@ class Agreement:
     same_sign : float
         The share of them with the same sign in the pilot; NaN without signs. Chance gives 0.5.
     pilot_rank : float
-        Their mean rank by the pilot's |z|, from 0 (weakest) to 1. Chance gives 0.5.
+        The mean share of the pilot's other rows that a hit outranks by |z|. Chance gives 0.5.
     message : str
     """
 
@@ -45,59 +47,76 @@ class Agreement:
 
 def require_independent(pilot_z: Floats, main_z: Floats) -> None:
     """Refuse a main study that repeats the pilot's numbers, even rounded or with signs flipped."""
-    first, second = np.abs(pilot_z), np.abs(main_z)
-    telling = (first > 0.01) & (second > 0.01) & np.isfinite(second)
-    first, second = first[telling], second[telling]
-    # Among a few rows, only an exact repeat is beyond coincidence.
-    tolerance = 5e-3 if first.size >= 10 else 1e-5
-    if first.size and np.mean(np.abs(first - second) <= tolerance * np.maximum(first, 1)) > 0.9:
+    usable = np.flatnonzero(~np.isnan(pilot_z) & np.isfinite(main_z))
+    usable = usable[:: 1 + usable.size // 5000]
+    values, others = np.abs(pilot_z[usable]), np.abs(main_z[usable])
+    apart = np.abs(values - others)
+    # Independent scores differ by noise of SD about 1, so at most one pair in ten is this close.
+    close = apart <= 0.06 + 1e-3 * values
+    # Censored and discrete p-values repeat by nature, so each value is evidence only once.
+    distinct = close[np.unique(values, return_index=True)[1]]
+    if distinct.size < 2 or close.mean() < 0.7:
+        return
+    beyond_chance = special.bdtrc(distinct.sum() - 1, distinct.size, 0.1) < 2e-4
+    if beyond_chance or (apart <= 1e-5 * values).all():
         raise ValueError(
             "the pilot and the main study hold the same numbers. The guarantee needs independent "
             "studies, with no subject in both"
         )
 
 
-def agreement(pilot_z: Floats, main_z: Floats, signed: Bools, hit: Bools) -> Agreement:
-    """Compare z-scores on one coding; `signed` marks the rows with a sign in both studies."""
-    known = ~np.isnan(pilot_z) & ~np.isnan(main_z)
-    hit = hit & known
-    hits, with_sign = int(hit.sum()), int((hit & signed).sum())
-    same = int((hit & signed & (np.sign(pilot_z) == np.sign(main_z))).sum())
-    share, rank = same / with_sign if with_sign else np.nan, np.nan
-    if hits:
-        strengths, own = np.sort(np.abs(pilot_z[known])), np.sort(np.abs(pilot_z[hit]))
-        places = np.searchsorted(strengths, own) + np.searchsorted(strengths, own, "right")
-        rank = float(places.mean() / 2 / strengths.size)
-    found = f"the main study's {hits:,} clearest hits have a mean rank of {rank:.2f} in the pilot"
-    found += f", and {100 * share:.0f} % have the same sign there" if with_sign else ""
-    found += " (chance gives 0.50 and 50 %)" if with_sign else " (chance gives 0.50)"
+def _by_sign(same: int, n: int) -> tuple[bool, bool]:
+    """Return whether the signs agree beyond chance, and whether far less than a useful pilot's."""
+    better = same >= 0.6 * n and special.bdtrc(same - 1, n, 0.5) < _SURPRISING
+    return better, special.bdtr(same, n, _USEFUL_SIGNS) < _SURPRISING
 
-    rank_score = (rank - 0.5) * np.sqrt(12 * hits)
+
+def _by_rank(strengths: Floats, own: Floats) -> tuple[float, float]:
+    """Return the Mann–Whitney chance that a hit outranks another row, and its null SD."""
+    hits, others = own.size, strengths.size - own.size
+    if not hits or not others:
+        return np.nan, np.nan
+    strengths, own = np.sort(strengths), np.sort(own)
+    places = np.searchsorted(strengths, own) + np.searchsorted(strengths, own, "right")
+    chance = (places.mean() - hits) / 2 / others
+    return float(chance), float(np.sqrt((strengths.size + 1) / (12 * hits * others)))
+
+
+def agreement(every_z: Floats, pilot_z: Floats, main_z: Floats, signed: Bools) -> Agreement:
+    """Judge a pilot with the scores `every_z` by the main study's hits.
+
+    The other arguments are for those hits: their scores on one coding, and which of them have a
+    sign in both studies.
+    """
+    hits, with_sign = pilot_z.size, int(signed.sum())
+    opposite = signed & (np.sign(pilot_z) != np.sign(main_z))
+    same = with_sign - int(opposite.sum())
+    share = same / with_sign if with_sign else np.nan
+    rank, error = _by_rank(np.abs(every_z[~np.isnan(every_z)]), np.abs(pilot_z))
+    seen = [f"{100 * share:.0f} % have the same sign"] if with_sign else []
+    seen += [] if np.isnan(rank) else [f"they outrank {100 * rank:.0f} % of the other rows"]
+    found = f"of the main study's {hits:,} clearest hits, {' and '.join(seen)} in the pilot"
+    found += " (chance gives 50 %)"
+
+    if with_sign > hits / 2:
+        good, poor = (False, True) if rank < 0.5 - 3 * error else _by_sign(same, with_sign)
+    else:
+        good, poor = rank >= 0.55 and rank > 0.5 + 2 * error, rank < _USEFUL_RANK - 2.3 * error
     # With few hits no sign test has power, but two clear contradictions are worth a word.
-    contradictions = int(
-        (hit & signed & (np.abs(pilot_z) > 2) & (pilot_z * np.sign(main_z) < 0)).sum()
-    )
-    if (share < 0.4 and special.bdtr(same, with_sign, 0.5) < 0.002) or (
-        with_sign < _FEWEST_HITS and contradictions >= max(2, 2 * same)
-    ):
+    contradicted = with_sign < 10 and (opposite & (np.abs(pilot_z) > 2)).sum() >= max(2, 2 * same)
+    if contradicted or (share < 0.35 and special.bdtr(same, with_sign, 0.5) < _SURPRISING / 2):
         verdict = "reversed"
         message = (
             f"The contrast may be reversed between the studies: {found}. Check which group is the "
             f"reference in each; no sign was flipped. {_TOO_LATE}"
         )
-    elif hits < _FEWEST_HITS:
-        verdict = "unclear"
-        message = f"The main study has too few clear hits ({hits}) to judge the pilot by."
+    elif good:
+        verdict, message = "agrees", f"The studies agree: {found}."
+    elif poor:
+        verdict = "misleading"
+        message = f"The pilot seems uninformative or misleading, which can cost power: {found}. "
+        message += _TOO_LATE
     else:
-        if with_sign >= _FEWEST_HITS:
-            foreseen = share >= 0.6 and special.bdtrc(same - 1, with_sign, 0.5) < 0.02
-            foreseen = foreseen and rank_score > -3
-        else:
-            foreseen = rank >= 0.53 and rank_score > 2
-        verdict = "agrees" if foreseen else "misleading"
-        message = (
-            f"The studies agree: {found}."
-            if foreseen
-            else f"The pilot may be misleading, which costs power: {found}. {_TOO_LATE}"
-        )
+        verdict = "unclear"
+        message = f"The main study's clear hits ({hits:,}) do not tell how good the pilot was."
     return Agreement(verdict, hits, float(share), rank, message)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import labelled
+from optalloc._display import counted, labelled
 from optalloc._inputs import Floats, warn
 from optalloc.pilot._agreement import Agreement, agreement, require_independent
 from optalloc.pilot._posterior import Posterior
@@ -86,15 +86,16 @@ class Family:
         self._absent, new = ids[joined.absent], np.flatnonzero(joined.position < 0)
         #: Each hypothesis's row in the design, or −1.
         self.rows = np.r_[np.arange(len(ids)), np.full(new.size, -1)]
+        self.ids = ids.append(main.ids[new]) if new.size else ids
         self._place = joined.position.copy()
         self._place[new] = len(ids) + np.arange(new.size)
 
         tested = self._spread(~np.isnan(main.log_pvalues), False)
-        counted = tested.copy()
-        counted[joined.absent] = not drop_absent
+        shared = tested.copy()
+        shared[joined.absent] = not drop_absent
         p = np.nan_to_num(self._spread(main.pvalues, 1.0), nan=1.0)
         self.own = Evidence(
-            p, np.where(tested, self._spread(main.log_pvalues, 0.0), 0), tested, counted
+            p, np.where(tested, self._spread(main.log_pvalues, 0.0), 0), tested, shared
         )
         self.directed = self._spread(joined.orientation != 0, True) & (main.signs is not None)
         self._main_z = main.z * np.where(joined.orientation < 0, -1.0, 1.0)
@@ -132,7 +133,8 @@ class Family:
         ]
         signed &= main.signs is not None and main.signs != 0
         hit = EqualStepUp(self.own, SidakSizes(self.rows.size), 0.05, 1.0).reject()[self._place]
-        found = agreement(pilot_z, self._main_z, signed, hit)
+        hit &= ~np.isnan(pilot_z)
+        found = agreement(posterior.z, pilot_z[hit], self._main_z[hit], signed[hit])
         if found.verdict in ("misleading", "reversed"):
             warn(found.message)
         return found
@@ -142,7 +144,8 @@ class Family:
         if (self.rows < 0).any():
             notes.append("Rows that the pilot lacks are tested as an average hypothesis.")
         if len(self._absent):
-            fate = "are dropped from the family" if self._drop_absent else "keep their share"
+            kept = f"keep their share: the family has {self.own.counted.sum():,}"
+            fate = "are dropped from the family" if self._drop_absent else kept
             notes.append(f"Absent hypotheses are not rejected, and {fate}.")
         test = "directional: both tails, split as the pilot suggests"
         return [
@@ -154,7 +157,7 @@ class Family:
     def _provisos(self, directional: bool, piloted: bool) -> list[str]:
         provisos = ["the pilot shares no subject with the main study"] if piloted else []
         if directional:
-            provisos.append("a null statistic is symmetric about 0")
+            provisos.append("the p-values are two-sided, from statistics symmetric under the null")
         if len(self._absent) and not self._drop_absent and (self.rows < 0).any():
             provisos.append("the rows that the pilot lacks were not chosen by their results")
         return provisos
@@ -189,4 +192,4 @@ class Family:
 def described(study: Study) -> str:
     """Return a study's source, size and the columns that were read."""
     columns = ", ".join(f"{role} = {name}" for role, name in study.columns.items())
-    return f"{study.source}, {len(study):,} rows, {study.format} ({columns})"
+    return f"{study.source}, {counted(len(study), 'row')}, {study.format} ({columns})"

@@ -63,7 +63,7 @@ class PredictiveModel(PilotModel):
         usable, classes = int((posterior.stratum >= 0).sum()), len(posterior.priors) - 1
         if not posterior.fitted:
             prior = (
-                f"{usable:,} rows are too few to fit a prior, so a flat one is used: each effect "
+                f"too few rows to fit a prior ({usable}), so a flat one is used: each effect "
                 "is the pilot's estimate, give or take its standard error"
             )
         else:

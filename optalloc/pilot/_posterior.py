@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from optalloc._inputs import Floats, Ints
 from optalloc.pilot import _prior
@@ -78,8 +79,10 @@ class Posterior:
         z = np.minimum(np.abs(np.where(usable, self.z, 0.0)), _prior.LARGEST_Z)
         typical = float(np.median(self.scale))
         columns = [z, self.precision, self.scale, self.stratum]
-        of = np.arange(z.size)
-        if z.size > _MOST_UNBINNED:
+        if z.size <= _MOST_UNBINNED:
+            _, example, of = np.unique(np.column_stack(columns), True, True, axis=0)
+            of, columns = of.ravel(), [x[example] for x in columns]
+        else:
             # Bins of z are 0.1 wide near 0, and grow once it is clear that the effect is real.
             axes = [10 * np.arcsinh(z / 10), np.log(self.precision), np.log(self.scale / typical)]
             steps = np.array([0.1, 0.05, 0.05])
@@ -120,6 +123,22 @@ class Posterior:
         if not self.fitted:
             return np.ones(self.z.size)
         return self._truth[:, self.means != 0].sum(axis=1)[self.kinds.of]
+
+    @cached_property
+    def doubt(self) -> str | None:
+        """Why a forecast of average power from this posterior may be far too high, if it may."""
+        z = np.abs(self.z[~np.isnan(self.z)])
+        # The chances, under the global null, of so large a sum of squares and so large a maximum.
+        chances = special.chdtrc(z.size, z @ z), 2 * z.size * special.ndtr(-z.max())
+        if min(chances) > 0.025:
+            return "the pilot is consistent with there being no effect at all"
+        effects = self.priors[-1] * (self.grid > 0)
+        if self.fitted and effects[self.grid < _prior.RESOLVED_EFFECT].sum() > effects.sum() / 2:
+            return (
+                "most of the pilot's effects are at the limit of what it can resolve, and may "
+                "stand for many more, smaller ones"
+            )
+        return None
 
     @cached_property
     def _ladder(self) -> Floats:

@@ -12,11 +12,13 @@ import pandas as pd
 from optalloc._inputs import Floats, Ints
 
 #: With fewer usable rows than this, no prior is fitted.
-FEWEST_TO_FIT = 100
+FEWEST_TO_FIT = 20
 #: Larger pilot z-scores are treated as this one.
 LARGEST_Z = 40.0
 # A pilot cannot tell a mean below one standard error from 0, so the fit counts it as 0.
 _SMALLEST_EFFECT = 1.0
+#: Weight fitted below this mean is pressed against that floor, and may belong beneath it.
+RESOLVED_EFFECT = 1.5
 _ROWS_PER_STRATUM, _MOST_STRATA = 500, 8
 # Each stratum's fit starts with this many imaginary rows from the pooled prior.
 _BORROWED_ROWS = 30.0

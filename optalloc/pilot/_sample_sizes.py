@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optalloc._inputs import Floats, Values, per_hypothesis, require
+from optalloc._inputs import Floats, Values, per_row, require, warn
 from optalloc.pilot.study import Study
 
 
@@ -22,11 +22,18 @@ class SampleSizes(NamedTuple):
 def _sizes(pilot: Study, column: Floats | None, given: Values | None, name: str) -> Floats | None:
     """Return the table's column, with its gaps filled from the argument or else its median."""
     if given is not None:
-        given, _ = per_hypothesis(given, name, len(pilot), pilot.ids)
+        given = per_row(given, name, pilot.ids)
         require(given > 0, given, name, "be positive", pilot.ids)
     if column is None or not (column > 0).any():
         return given
-    return np.where(column > 0, column, np.median(column[column > 0]) if given is None else given)
+    usual = np.median(column[column > 0])
+    if given is not None and not 0.8 < np.median(given) / usual < 1.25:
+        warn(
+            f"the table's own sample sizes (median {usual:,.6g}) are used in place of {name} = "
+            f"{np.median(given):,.6g}, which only fills their gaps. Check that all count alike, "
+            "in total or per group"
+        )
+    return np.where(column > 0, column, usual if given is None else given)
 
 
 def _range(values: Floats, from_table: bool = False) -> str:

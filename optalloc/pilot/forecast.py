@@ -26,6 +26,15 @@ class Forecast:
         """Each hypothesis's posterior chance of a mean other than 0."""
         return self.posterior.non_null
 
+    @property
+    def description(self) -> str:
+        """What the truth is taken to be, with any doubt of it."""
+        posterior = self.posterior
+        nulls = "those below one of its standard errors count as null"
+        nulls = nulls if posterior.fitted else "with a flat prior, under which none is null"
+        doubt = f"; caution: {posterior.doubt}" if posterior.doubt else ""
+        return f"effects are drawn from the pilot's posterior in each replicate ({nulls}{doubt})"
+
     def draw_means(self, rng: np.random.Generator) -> Floats:
         """Draw the true mean of each z in the main study; it is exactly 0 for a null."""
         return self.posterior.draw_means(rng)

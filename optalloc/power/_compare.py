@@ -77,7 +77,8 @@ def compare(
         or each hypothesis's block.
     dependence : {"independent", "arbitrary"}
         As in the selectors. With "arbitrary" the baselines are "bonferroni", "holm" and "by"
-        (Benjamini–Yekutieli), and the single-step sizes add up to q.
+        (Benjamini–Yekutieli), and the single-step sizes add up to at most q: those of a constrained
+        allocation are scaled down if need be, and can then miss a least size or power.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to simulate; threads on all cores by default. It is left running.
     workers : int, optional

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from optalloc._display import Printable, Summary, ids
+from optalloc._display import Printable, Summary, hypotheses, ids
 from optalloc._inputs import Floats
 from optalloc.power._methods import PLAIN
 from optalloc.power._simulation import Scores
@@ -123,8 +123,7 @@ class Comparison(Printable):
             for rate, proven in zip(full["controls"], full["guaranteed"], strict=True)
         ]
         title = (
-            f"Power at q = {self.q:.12g} for {self.hypotheses:,} "
-            f"hypothes{'i' if self.hypotheses == 1 else 'e'}s, "
+            f"Power at q = {self.q:.12g} for {hypotheses(self.hypotheses)}, "
             f"from {self.replicates:,} simulated studies"
         )
         return Summary(title, facts, table, len(table))

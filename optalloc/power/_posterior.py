@@ -23,6 +23,9 @@ class Forecast(Protocol):
     @property
     def non_null(self) -> Floats: ...
 
+    @property
+    def description(self) -> str: ...
+
     def draw_means(self, rng: np.random.Generator) -> Floats: ...
 
     def tested_log_p(self, z: Floats, rows: Ints | None = None) -> Floats: ...
@@ -56,7 +59,7 @@ class PosteriorTruth(Truth):
                 self.description += f", except that {which}"
             return
         posterior = np.asarray(forecast.non_null, dtype=float)
-        self.description = "effects are drawn from the pilot's posterior in each replicate"
+        self.description = forecast.description
         if null_fraction is not None:
             self._kept = np.full(m, _thinning(posterior, null_fraction))
             self.description += f", and set to 0 at random until a share {null_fraction:g} is null"

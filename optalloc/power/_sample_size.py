@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from optalloc._display import Printable, Summary
+from optalloc._display import Printable, Summary, hypotheses
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -108,8 +108,5 @@ class Plan(Printable):
         goal = f"average power {self.target:.12g}"
         if self.measure != "power":
             goal = f"{self.target:,.12g} true discoveries on average"
-        title = (
-            f"Sample size for {goal} at {self.controls} {self.q:.12g}, with {self.hypotheses:,} "
-            f"hypothes{'i' if self.hypotheses == 1 else 'e'}s"
-        )
+        title = f"Sample size for {goal} at {self.controls} {self.q:.12g}, with {hypotheses(self.hypotheses)}"
         return Summary(title, facts)

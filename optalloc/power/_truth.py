@@ -40,7 +40,7 @@ class Truth(ABC):
     @property
     def words(self) -> str:
         """The whole truth, for a result to print."""
-        expected = f"{self.chance.sum():,.6g} non-null on average"
+        expected = f"{round(self.chance.sum(), 1):,.12g} non-null on average"
         return f"{self.description}; {expected}; {self.noise.description}"
 
     @abstractmethod

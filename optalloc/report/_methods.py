@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from optalloc._display import counted, hypotheses
 from optalloc._version import __version__
 from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
@@ -55,17 +56,9 @@ def for_plan_only(contents: Contents) -> bool:
     )
 
 
-def counted(number: int, one: str, several: str) -> str:
-    return f"{number:,} {one if number == 1 else several}"
-
-
-def _hypotheses(number: int) -> str:
-    return counted(number, "hypothesis", "hypotheses")
-
-
 def _design(design: Design, planning: bool) -> list[str]:
     parts, model = design._parts, design._parts.model
-    start = f"Power curves for {_hypotheses(len(design))} were"
+    start = f"Power curves for {hypotheses(len(design))} were"
     if isinstance(model, PilotModel):
         sizes = next((text for name, text in parts.facts if name == "sample sizes"), None)
         aside = "" if planning or sizes is None else f" (sample sizes: {sizes})"
@@ -113,7 +106,7 @@ def _allocation(allocation: Allocation, design: Design | None) -> str:
     text = "Per-hypothesis significance levels (sizes)"
     if design is None:
         curves = allocation.roc._describe()
-        text += f" for {_hypotheses(len(allocation.roc))} (power curves: {curves})"
+        text += f" for {hypotheses(len(allocation.roc))} (power curves: {curves})"
     text += f" were chosen to maximise {aim} subject to 1 − ∏(1 − size) ≤ {allocation.alpha:.12g}"
     text += f" ({_SIZES})" if allocation.objective == "total" else ""
     if constraints := dict(allocation._notes).get("constraints"):
@@ -173,7 +166,7 @@ def _rule(result: Result) -> str:
 
 
 def _test(result: Result, design: Design | None) -> str:
-    tested = _hypotheses(int(result._rule.evidence.tested.sum()))
+    tested = hypotheses(int(result._rule.evidence.tested.sum()))
     text = [f"P-values were available for {tested}."]
     if isinstance(result, StudyResult):
         how = _DIRECTIONAL if result.directional else "on the study's own p-values"
@@ -217,7 +210,7 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
     elif comparison._sizes.startswith("Optimal"):
         sizes = f"The size functions were the power-optimal ones ({_SIZES})."
     text = (
-        f"Power for {_hypotheses(comparison.hypotheses)} was estimated from "
+        f"Power for {hypotheses(comparison.hypotheses)} was estimated from "
         f"{comparison.replicates:,} simulated studies, with the same draws for every method "
         f"({comparison.truth}). {sizes} The sizes were used in the step-down procedure δ† and "
         f"the step-up procedure δ* ({_SELECTORS})"
@@ -250,7 +243,7 @@ def _plan(plan: Plan, design: Design | None) -> str:
         other = f"needs {plan.baseline_n:,}{_interval(plan, plan.baseline_n_interval)}"
     arbitrary = plan.baseline in ("Holm", "Benjamini–Yekutieli")
     text = (
-        f"The sample size was chosen for {goal} over {_hypotheses(plan.hypotheses)} at a nominal "
+        f"The sample size was chosen for {goal} over {hypotheses(plan.hypotheses)} at a nominal "
         f"{_RATES[plan.controls]} of {plan.q:.12g}, with power found "
         f"{how if plan.replicates else 'exactly'} ({plan.truth}). With power-optimal sizes "
         f"({_SIZES}), found anew at each sample size, the procedure {plan.method} ({_SELECTORS})"

@@ -81,7 +81,14 @@ def draw_sample_size(plan: Plan, ax: Axes | None) -> Axes:
             ax.fill_between(n, np.maximum(values - error, 0), high, color=color, alpha=0.18, lw=0)
         answer = np.flatnonzero(n == needed).tolist()
         style: dict[str, Any] = {"color": color, "linestyle": dashes, "marker": marker}
-        (line,) = ax.plot(n, values, markevery=answer, markersize=7, gid=prefix + "curve", **style)
+        (line,) = ax.plot(
+            n,
+            values,
+            markevery=answer,
+            markersize=5 if prefix else 9,
+            gid=prefix + "curve",
+            **style,
+        )
         ax.vlines(n[answer], 0, values[answer], color=color, linestyle=dashes, linewidth=0.8)
         reached = f"not by n = {plan.max_n:,}" if needed is None else f"n = {needed:,}"
         entries.append((line, f"{label}: {reached}"))
@@ -92,6 +99,8 @@ def draw_sample_size(plan: Plan, ax: Axes | None) -> Axes:
     else:
         ax.set_xlim(left=0)
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    # The search can overshoot far, where the curve has too few points to be drawn truly.
+    ax.set_xlim(right=min(ax.get_xlim()[1], 1.5 * max(plan.n, plan.baseline_n or plan.max_n)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylim(bottom=0)
     measure = "Average power" if plan.measure == "power" else "Expected true discoveries"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from optalloc._display import counted
 from optalloc.design import Design
 from optalloc.pilot._main_study import StudyResult
 from optalloc.pilot._models import PilotModel
@@ -16,7 +17,7 @@ from optalloc.power._sample_size import Plan
 from optalloc.report._blocks import MOST_ROWS, Section, picture, table
 from optalloc.report._boundary_plot import draw_boundary, symbol
 from optalloc.report._contents import Contents
-from optalloc.report._methods import counted, for_plan_only
+from optalloc.report._methods import for_plan_only
 from optalloc.report._power_plots import draw_power, draw_sample_size
 from optalloc.report._size_plots import (
     draw_rocs,

@@ -212,7 +212,7 @@ class Empirical(ROC):
             f"{np.exp(log_size[below[0]]):.3g}, and its data stop at {resolution[below[0]]:.3g}. "
             "Error control holds, but the power there is only a straight line to the origin, and "
             "the sizes may be far from the best. Use method='smooth' to extrapolate with a "
-            "binormal fit"
+            "binormal fit. If this is a marker's ROC in one subject, use from_auc instead"
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled
+from optalloc._display import SHOWN_ROWS, Printable, Summary, hypotheses, ids, labelled
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc.selectors._guarantee import Guarantee
 from optalloc.selectors._rule import Crossing, Rule
@@ -70,9 +70,23 @@ class Result(Printable):
         return int(self._decisions.sum())
 
     @cached_property
+    def _baseline_reject(self) -> Bools:
+        return self._in_order(self._baseline_rule().reject() & bool(self.q), False)
+
+    @property
+    def baseline_reject(self) -> Any:
+        """The decisions of `baseline` on the caller's p-values, for comparison only."""
+        return labelled(self._baseline_reject, self._labels, "baseline_reject")
+
+    @property
     def baseline_discoveries(self) -> int:
-        """The number that `baseline` makes on the caller's p-values."""
-        return int(self._baseline_rule().reject().sum()) if self.q else 0
+        """The number of them that are rejections."""
+        return int(self._baseline_reject.sum())
+
+    @property
+    def size_function(self) -> Any:
+        """The size function that was used."""
+        return self._rule.sizes
 
     @cached_property
     def _pvalues(self) -> Floats:
@@ -172,5 +186,5 @@ class Result(Printable):
             facts.append(("table", f"the {SHOWN_ROWS} smallest adjusted p-values"))
         table = pd.DataFrame({"id": ids(self._labels, rows)[shown], "pvalue": self._pvalues[shown]})
         table["adjusted"], table["reject"] = self._adjusted[shown], self._reject[shown]
-        title = f"{self.error_rate} control at {self.q:.12g} on {tested:,} hypotheses"
+        title = f"{self.error_rate} control at {self.q:.12g} on {hypotheses(tested)}"
         return Summary(title, facts, table, rows)

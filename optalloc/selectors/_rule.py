@@ -91,11 +91,9 @@ class RankedRule(Rule):
 
     def generalized(self) -> Floats:
         tally, levels = self.sizes._tally(self.evidence.counted), self._levels
-        spent, n = np.full(levels.size, np.inf), 0
-        while n < levels.size and (n == 0 or spent[n - 1] < CERTAIN):
-            window = slice(n, 4 * n + 256)
-            spent[window] = _sweep.totals(tally, levels[window], _scales.cost)
-            n = min(window.stop, levels.size)
+        spent = np.full(levels.size, np.inf)
+        uncertain = levels >= tally.level_for(CERTAIN, _scales.cost)
+        spent[uncertain] = _sweep.totals(tally, levels[uncertain], _scales.cost)
         return self._by_hypothesis(np.maximum.accumulate(self.sizes._alpha(levels, spent)))
 
     def _at(self, level: float) -> Crossing:

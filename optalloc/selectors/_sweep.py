@@ -18,7 +18,7 @@ from optalloc.sizes._scales import Measure
 from optalloc.sizes._tally import Tally
 
 _RULE = Rule(10)
-_ERROR = 5e-8
+_ERROR = 1e-7
 #: A sum this close to its limit, relatively, is too close to call from an interpolated value.
 DOUBT = 1e-6
 # Added before logarithms are taken, so that sums which underflow stay smooth.

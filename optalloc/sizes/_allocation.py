@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import SHOWN_ROWS, Printable, Summary, ids, labelled, rounded_up
+from optalloc._display import SHOWN_ROWS, Printable, Summary, hypotheses, ids, labelled, rounded_up
 from optalloc._inputs import Floats
 from optalloc.roc._contract import ROC
 from optalloc.sizes._conditions import Conditions, conditions_of
@@ -140,10 +140,14 @@ class Allocation(Printable):
             value = f"{self.objective_value:.6g}, against {least_ratio(self._problem, sidak):.6g}"
             facts.append(("maximised", f"the {least}: {value} with Šidák sizes"))
             gap += f" in the {least}"
-        facts += [("gap", gap), *self.conditions._facts()]
+        guarantee = (
+            "rejecting where p <= size keeps the FWER within alpha if the null p-values are valid "
+            "and independent; the power holds only as far as the curves do"
+        )
+        facts += [("gap", gap), ("guarantee", guarantee), *self.conditions._facts()]
         table = self.to_frame()
         if m > SHOWN_ROWS:
             table = table.nlargest(SHOWN_ROWS, "size")
             facts.append(("table", f"the {SHOWN_ROWS} largest sizes"))
-        title = f"Optimal sizes for {m:,} hypotheses at alpha = {self.alpha:.12g}"
+        title = f"Optimal sizes for {hypotheses(m)} at alpha = {self.alpha:.12g}"
         return Summary(title, facts, table, m)

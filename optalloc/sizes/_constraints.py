@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._display import ids
-from optalloc._inputs import Floats, Ints, Values, a_few, probability, require, vector
+from optalloc._inputs import Floats, Ints, Values, a_few, like, probability, require, vector
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def _rows(keys: Iterable[Any], name: str, m: int, labels: pd.Index | None) -> In
     wanted = pd.Index(keys, tupleize_cols=False).to_flat_index()
     if wanted.dtype == bool:
         raise ValueError(f"{name} must name hypotheses, not mark them with True and False")
-    rows = ids(labels, m).get_indexer(wanted)
+    rows = ids(labels, m).get_indexer(like(wanted, ids(labels, m)))
     if (rows < 0).any():
         known = f"have no labels, so use positions from 0 to {m - 1:,}"
         known = known if labels is None else f"are {a_few(labels)}"

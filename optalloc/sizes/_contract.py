@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import SHOWN_ROWS, Printable, Summary, ids
+from optalloc._display import SHOWN_ROWS, Printable, Summary, hypotheses, ids
 from optalloc._inputs import Bools, Floats, probability
 from optalloc.roc._contract import Parameters, Spacing
 from optalloc.sizes import _scales
@@ -107,7 +107,7 @@ class SizeFunction(Printable, ABC):
     def _summary(self) -> Summary:
         table = pd.DataFrame({"id": ids(self.labels, len(self))[:SHOWN_ROWS]})
         table["size at alpha = 0.05"] = self._sizes(0.05)[:SHOWN_ROWS]
-        return Summary(f"{self._describe()} for {len(self):,} hypotheses", [], table, len(self))
+        return Summary(f"{self._describe()} for {hypotheses(len(self))}", [], table, len(self))
 
 
 def weight_parameter(weights: Floats) -> Floats:

@@ -188,3 +188,12 @@ def test_help_loads_nothing_heavy_and_survives_an_ascii_terminal():
     shown = subprocess.check_output([sys.executable, "-c", code], env=environment)
     assert b"Examples:" in shown
     assert shown.strip().endswith(b"[]")
+
+
+def test_the_verdict_is_on_the_sizes_that_were_used():
+    oa.read_study("main.csv").to_frame()[["id", "pvalue"]].to_csv("main.csv", index=False)
+    line = f"test main.csv --pilot pilot.csv {SIZES} --fdr 0.05"
+    two_sided = oa.Design.from_pilot("pilot.csv", 20, 40, directional=False)
+    expected = oa.check_conditions(two_sided.sizes).safe_nulls
+    assert json.loads(run(f"{line} --json").stdout)["conditions"]["safe_nulls"] == expected
+    assert "total power" not in run(f"{line} --report report.html").stdout

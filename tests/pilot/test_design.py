@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special
 
 import optalloc as oa
 from tests.studies import N_MAIN, N_PILOT, pair
@@ -185,3 +186,67 @@ def test_plan_from_a_pilot_agrees_with_compare_at_its_answer():
 def test_errors_name_the_cause(design, call, message):
     with pytest.raises(ValueError, match=message):
         call(design)
+
+
+def scores(z, **columns):
+    return pd.DataFrame({"id": [f"g{i}" for i in range(len(z))], "z": z, **columns})
+
+
+@pytest.mark.parametrize("rounding", [lambda z: z.round(1), lambda z: z * 1.03])
+def test_a_roughly_repeated_pilot_is_refused(rounding):
+    z = np.random.default_rng(0).standard_normal(500)
+    with pytest.raises(ValueError, match="same numbers"):
+        oa.Design.from_pilot(scores(z), scale=2).test(scores(rounding(z)), fdr=0.05)
+
+
+def test_equal_censored_values_are_no_repeat():
+    table = pd.DataFrame({"id": list("abc"), "pvalue": 0.001})
+    design = oa.Design.from_pilot(table, scale=2)
+    assert design.test(table, fwer=0.05).reject.all()
+    assert oa.check_conditions(design.sizes).a4.proven
+
+
+@pytest.mark.parametrize("column", ["z", "effect"])
+def test_one_sided_pvalues_are_not_halved_again(column):
+    rng = np.random.default_rng(1)
+    design, z = oa.Design.from_pilot(scores(2 + rng.normal(size=30)), scale=2), rng.normal(size=30)
+    main = scores(z, pvalue=special.ndtr(-z)).rename(columns={"z": column})
+    with pytest.warns(oa.OptallocWarning, match="one-sided"):
+        result = design.test(main, fwer=0.05)
+    np.testing.assert_array_equal(result.tested_pvalues, main["pvalue"])
+
+
+def test_a_good_unsigned_pilot_is_not_called_misleading():
+    pilot, main = (oa.read_study(t).to_frame()[["id", "pvalue"]] for t in (PILOT, MAIN))
+    design = oa.Design.from_pilot(pilot, N_PILOT, N_MAIN)
+    assert design.test(main[main["pvalue"] < 0.003], fdr=0.05).agreement.verdict == "agrees"
+    strong = np.random.default_rng(2).normal([[4], [6]], size=(2, 200))
+    pilot, main = (scores(z, pvalue=2 * special.ndtr(-z)).drop(columns="z") for z in strong)
+    assert oa.Design.from_pilot(pilot, scale=2).test(main, fdr=0.05).agreement.verdict == "unclear"
+
+
+def test_whole_number_labels_and_a_frames_own_columns_line_up():
+    frame = pd.DataFrame({"z": [1.0, 2.0, 3.0], "w": [3.0, 2.0, 1.0]}, index=[30, 10, 20])
+    expected = oa.Design.from_pilot(frame, scale=2, importance=[3, 2, 1]).allocate().sizes
+    by_label = oa.Design.from_pilot(frame, scale=2, importance=frame["w"].sort_index())
+    plain = frame.rename_axis("id").reset_index()
+    by_row = oa.Design.from_pilot(plain, scale=2, importance=plain["w"])
+    for design in (by_label, by_row):
+        np.testing.assert_array_equal(design.allocate().sizes, expected)
+    assert by_label.allocate(max_size={10: 0.001}).sizes["10"] == pytest.approx(0.001)
+    result = oa.control_fwer(pd.Series({10: 1e-4, 20: 0.9, 30: 0.9}), by_label.sizes)
+    assert result.reject.to_dict() == {10: True, 20: False, 30: False}
+
+
+@pytest.mark.parametrize(("effect", "doubt"), [(0, "no effect at all"), (0.7, "limit of what")])
+def test_a_forecast_from_a_weak_pilot_comes_with_a_caution(effect, doubt):
+    z = np.random.default_rng(3).normal(effect * (np.arange(1000) % 2))
+    design = oa.Design.from_pilot(scores(z), 20, 40)
+    assert doubt in design.compare(replicates=50, rng=0).truth
+    with pytest.raises(oa.OptallocWarning, match=doubt):
+        design.plan(power=0.8)
+
+
+def test_a_column_of_sample_sizes_that_contradicts_the_argument_is_pointed_out():
+    with pytest.warns(oa.OptallocWarning, match="median 100.*n_pilot = 50"):
+        oa.Design.from_pilot(scores([1.0, 2.0], n=100), n_pilot=50, n_main=200)

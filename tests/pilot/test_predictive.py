@@ -58,7 +58,7 @@ def test_power_is_that_of_the_test_on_the_posterior(directional):
         power = design.roc.power(size).to_numpy()
         error = np.sqrt(power * (1 - power) / n)
         assert (np.abs((p <= size).mean(axis=0) - power) < 4 * error).all()
-    assert "too few to fit a prior" in repr(design)
+    assert "too few rows to fit a prior" in repr(design)
 
 
 def test_curves_agree_with_their_slopes_and_invert_them(design):

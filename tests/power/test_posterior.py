@@ -17,6 +17,8 @@ class Known:
         self.effect, self.non_null = np.asarray(effect), np.full(len(effect), 0.6)
         self.roc = oa.roc.Gaussian(np.abs(self.effect), "greater")
 
+    description = "normal about known effects"
+
     def draw_means(self, rng):
         return rng.normal(self.effect) * (rng.random(self.effect.size) < self.non_null)
 
