@@ -108,5 +108,6 @@ class Plan(Printable):
         goal = f"average power {self.target:.12g}"
         if self.measure != "power":
             goal = f"{self.target:,.12g} true discoveries on average"
-        title = f"Sample size for {goal} at {self.controls} {self.q:.12g}, with {hypotheses(self.hypotheses)}"
+        level = f"{self.controls} {self.q:.12g}"
+        title = f"Sample size for {goal} at {level}, with {hypotheses(self.hypotheses)}"
         return Summary(title, facts)

@@ -17,7 +17,7 @@ from optalloc.sizes._contract import SizeFunction
 #: Comparisons include equality, up to the rounding of a solved size.
 SLACK = 1e-12
 #: How many close calls one decision settles with every size solved for. Any more are settled by
-#: their interpolated sums, which are good to about eight digits.
+#: their interpolated sums, which are good to about seven digits.
 EXACT_CHECKS = 6
 #: 1 − exp(−this) is 1 in double precision.
 CERTAIN = 38.0

@@ -13,14 +13,15 @@ from numpy.polynomial import chebyshev
 
 from optalloc._inputs import Floats, Ints
 from optalloc._numerics import elementwise
-from optalloc.sizes._chebyshev import Rule, first_omitted
+from optalloc.sizes._chebyshev import Rule
 from optalloc.sizes._scales import Measure
 from optalloc.sizes._tally import Tally
 
 _RULE = Rule(10)
-_ERROR = 1e-7
+# The most that the last two terms may be. Sums have kinks, so no decay beyond them is assumed.
+_ERROR = 5e-8
 #: A sum this close to its limit, relatively, is too close to call from an interpolated value.
-DOUBT = 1e-6
+DOUBT = 2e-6
 # Added before logarithms are taken, so that sums which underflow stay smooth.
 _FLOOR = 1e-305
 # Solving for this many sizes takes about as long as setting up one block.
@@ -35,7 +36,7 @@ class _Block:
         self._levels = levels
         self._new = np.r_[True, levels[1:] != levels[:-1]]
         distinct = int(self._new.sum())
-        self.direct = distinct <= _RULE.order or distinct * max(work, levels.size) <= _CHEAP
+        self.direct = distinct <= 2 * _RULE.order or distinct * max(work, levels.size) <= _CHEAP
         self.usable = self.direct or bool(np.isfinite(levels[[0, -1]]).all())
 
     @property
@@ -52,7 +53,7 @@ class _Block:
             node = np.cumsum(self._new) - 1
             return sums[node] if sums.ndim == 1 else sums[node, np.arange(levels.size)]
         series = _RULE.to_series @ np.log(sums + _FLOOR)
-        if np.max(first_omitted(np.abs(series[-4:]))) > _ERROR:
+        if np.abs(series[-2:]).max() > _ERROR:
             return None
 
         def work(part: slice) -> Floats:

@@ -5,7 +5,9 @@ import pytest
 from scipy import special
 
 import optalloc as oa
-from optalloc.sizes import _cells
+from optalloc.selectors import _sweep
+from optalloc.sizes import _cells, _scales
+from tests.catalogue import CATALOGUE
 from tests.plain import RULES, Plain, problem, run
 
 
@@ -85,3 +87,15 @@ def test_error_rates_hold_when_the_largest_sizes_go_to_nulls():
         errors.append([fwer[null].any(), fdr[null].sum() / max(fdr.sum(), 1)])
     assert (np.mean(errors, 0) <= 0.2 + 3 * np.std(errors, 0) / replicates**0.5).all()
     assert (np.mean(errors, 0) > 0.1).all()
+
+
+@pytest.mark.parametrize("family", ["t", "empirical-hull", "binormal-narrow"])
+def test_kinks_cost_no_accuracy(family):
+    rng, m = np.random.default_rng(0), 1200
+    effect, p = problem(rng, m, real=0.3)
+    roc = oa.roc.StudentT(effect, 3) if family == "t" else CATALOGUE[family](m, rng)
+    sizes = oa.OptimalSizes(roc)
+    levels, every = np.sort(sizes._entry(np.log(p)))[::-1], slice(None, None, 7)
+    exact = [sizes._everyone.exact(level, _scales.size) for level in levels[every]]
+    swept = _sweep.totals(sizes._everyone, levels, _scales.size)
+    np.testing.assert_allclose(swept[every], exact, rtol=1e-6)
