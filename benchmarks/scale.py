@@ -233,7 +233,7 @@ def optimisers() -> None:
     for m in (20, 200, 2000):
         effect = problem(m)[0]
         ours = partial(oa.allocate, Gaussian(effect, "greater"))
-        base, best = min(timeit.repeat(ours, number=1, repeat=50)), ours().total_power
+        base, best = min(timeit.repeat(ours, number=1, repeat=300)), ours().total_power
         cells = []
         for peer in partial(slsqp, effect), lambda ours=ours: ours(solver="convex").total_power:
             if m > 200 and isinstance(peer, partial):
@@ -245,7 +245,9 @@ def optimisers() -> None:
             )
         row(m, f"{1000 * base:.1f}", *cells)
     two_sided = partial(oa.allocate, Gaussian(problem(20)[0]))
-    row("20, two-sided", f"{1000 * min(timeit.repeat(two_sided, number=1, repeat=50)):.1f}", "", "")
+    row(
+        "20, two-sided", f"{1000 * min(timeit.repeat(two_sided, number=1, repeat=300)):.1f}", "", ""
+    )
 
 
 SECTIONS = {run.__name__: run for run in (targets, shapes, growth, files, optimisers)}

@@ -7,6 +7,7 @@ interpolated across each block, and a block whose error estimate is too large is
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -33,7 +34,7 @@ class _Block:
     """The levels at which to evaluate a sum, to know it at each of the falling `levels`."""
 
     def __init__(self, levels: Floats, work: int) -> None:
-        self._levels = levels
+        self._levels, self._excess = levels, 1.0
         self._new = np.r_[True, levels[1:] != levels[:-1]]
         distinct = int(self._new.sum())
         self.direct = distinct <= 2 * _RULE.order or distinct * max(work, levels.size) <= _CHEAP
@@ -53,7 +54,8 @@ class _Block:
             node = np.cumsum(self._new) - 1
             return sums[node] if sums.ndim == 1 else sums[node, np.arange(levels.size)]
         series = _RULE.to_series @ np.log(sums + _FLOOR)
-        if np.abs(series[-2:]).max() > _ERROR:
+        self._excess = np.abs(series[-2:]).max() / _ERROR
+        if self._excess > 1:
             return None
 
         def work(part: slice) -> Floats:
@@ -63,11 +65,17 @@ class _Block:
 
         return elementwise(work, levels.size)
 
-    def middle(self) -> int:
-        """Return where to split, with some ranks on either side."""
-        top, bottom = np.arcsinh(np.clip(self._levels[[0, -1]], -1e300, 1e300))
-        cut = self._levels.size - np.searchsorted(self._levels[::-1], np.sinh((top + bottom) / 2))
-        return int(cut) if 0 < cut < self._levels.size else self._levels.size // 2
+    def pieces(self, start: int) -> list[tuple[int, int]]:
+        """Split the ranks, which begin at `start`, and return the pieces from last to first."""
+        levels = self._levels
+        # The last terms shrink about as the eighth power of the width.
+        count = int(np.clip(np.ceil(1.2 * self._excess ** (1 / 8)), 2, 8))
+        ends = np.arcsinh(np.clip(levels[[0, -1]], -1e300, 1e300))
+        cuts = levels.size - np.searchsorted(
+            levels[::-1], np.sinh(np.linspace(*ends, count + 1)[1:-1])
+        )
+        inside = np.unique(cuts[(cuts > 0) & (cuts < levels.size)]).tolist() or [levels.size // 2]
+        return list(pairwise([start + cut for cut in (0, *inside, levels.size)]))[::-1]
 
 
 def totals(tally: Tally, levels: Floats, measure: Measure) -> Floats:
@@ -78,8 +86,7 @@ def totals(tally: Tally, levels: Floats, measure: Measure) -> Floats:
         block = _Block(levels[start:stop], tally.cells.work)
         values = block.spread(tally.totals(block.nodes, measure)) if block.usable else None
         if values is None:
-            cut = start + block.middle()
-            pending += [(cut, stop), (start, cut)]
+            pending += block.pieces(start)
         else:
             result[start:stop] = values
     return result
@@ -112,7 +119,6 @@ def remaining_totals(
                 if values is None:
                     tally.change(members, +1)
             if values is None:
-                cut = first + block.middle()
-                pending += [(cut, stop), (first, cut)]
+                pending += block.pieces(first)
             else:
                 yield first, values
