@@ -20,14 +20,16 @@ M, Q = 1000, 0.05
 @click.option("--replicates", default=1000)
 @click.option("--trust", default=0.9)
 def main(replicates: int, trust: float) -> None:
-    # Under the global null all four sorts of pilot are pure noise, so one run stands for them.
+    # Under the global null all four sorts of pilot are pure noise, so they make one larger run.
     cases = [(1.0, "noise"), *((0.8, pilot) for pilot in PILOTS)]
     print("| nulls | pilot | FDR | FWER | within 3 SE of q | power over BH | warned |")
     print("|---|---|---|---|---|---|---|")
     with ProcessPoolExecutor() as pool:
         for number, (nulls, pilot) in enumerate(cases):
             run = partial(pipeline, m=M, null_fraction=nulls, pilot=pilot, q=Q, trust=trust)
-            seeds = [(number, replicate) for replicate in range(replicates)]
+            seeds = [
+                (number, replicate) for replicate in range(replicates * (4 if nulls == 1 else 1))
+            ]
             runs = pd.DataFrame(pool.map(run, seeds, chunksize=20))
             mean, se = runs.mean(), runs.sem()
             rates = [f"{mean[rate]:.4f} ({se[rate]:.4f})" for rate in ("fdr", "fwer")]

@@ -74,6 +74,8 @@ def main(studies: Path, pair: list[tuple[Path, Path, float]]) -> None:
     print(f"Geometric mean over the best peer: {np.exp(np.log(fdr['over best peer']).mean()):.3f}")
     show("At FWER 0.05", means[["Šidák", *means.columns.intersection(FWER_PEERS), "optalloc FWER"]])
     show("Other choices, at FDR 0.05", means[ours.columns[4:]])
+    ratios = ours["forecast"] / ours["optalloc FDR"].clip(lower=1)
+    print("Forecast over actual, by split:", *(f"{ratio:.2f}" for ratio in sorted(ratios)))
 
     for first, second, scale in pair:
         tables = [oa.read_study(path).to_frame() for path in (first, second)]
