@@ -1,6 +1,6 @@
 """Error rates and power of the whole pipeline, with the pilot drawn anew in each replicate.
 
-python -m benchmarks.pipeline [--replicates 1000] [--trust 0.9]
+python -m benchmarks.pipeline [--replicates 500] [--trust 0.9]
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ M, Q = 1000, 0.05
 
 
 @click.command(help=__doc__)
-@click.option("--replicates", default=1000)
+@click.option("--replicates", default=500)
 @click.option("--trust", default=0.9)
 def main(replicates: int, trust: float) -> None:
     # Under the global null all four sorts of pilot are pure noise, so they make one larger run.

@@ -2,7 +2,7 @@
 
     python -m benchmarks.scale [targets] [shapes] [growth] [files] [optimisers]
 
-With no section named, it runs them all, which takes about a quarter of an hour. Each row runs in
+With no section named, it runs them all, which takes about twenty minutes. Each row runs in
 a process of its own, so that its peak memory is its own; that figure includes Python, the
 libraries and the inputs.
 """

@@ -150,7 +150,17 @@ def most_power(problem: OptimalSizes, region: Region) -> tuple[Floats, Floats]:
         if bound <= total * problem._importance.max() * (1 + _TOLERANCE):
             break
         chords.split(costs)
-    return costs, prices
+    return _topped_up(costs, region), prices
+
+
+def _topped_up(costs: Floats, region: Region) -> Floats:
+    """Spend what the program left over because it was worth less than the solver's tolerance."""
+    budgets = region.budgets
+    left = region.room - budgets.spent(costs - region.lower)
+    left = np.where(left > _TOLERANCE * region.room, left, 0.0)
+    wanted = np.minimum(region.upper - costs, budgets.least(left))
+    affordable = left / np.maximum(budgets.spent(wanted), np.maximum(left, 1e-300))
+    return costs + wanted * budgets.least(affordable)
 
 
 def best_ratio(problem: OptimalSizes, region: Region) -> float:
