@@ -33,6 +33,7 @@ class Agreement:
     pilot_rank : float
         The mean share of the pilot's other rows that a hit outranks by |z|. Chance gives 0.5.
     message : str
+        The verdict and these figures, in a sentence.
     """
 
     verdict: str

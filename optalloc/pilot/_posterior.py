@@ -131,7 +131,7 @@ class Posterior:
         # The chances, under the global null, of so large a sum of squares and so large a maximum.
         chances = special.chdtrc(z.size, z @ z), 2 * z.size * special.ndtr(-z.max())
         if min(chances) > 0.025:
-            return "the pilot is consistent with there being no effect at all"
+            return "taken as a whole, the pilot's z-scores are no larger than noise would give"
         effects = self.priors[-1] * (self.grid > 0)
         if self.fitted and effects[self.grid < _prior.RESOLVED_EFFECT].sum() > effects.sum() / 2:
             return (

@@ -238,7 +238,7 @@ def test_whole_number_labels_and_a_frames_own_columns_line_up():
     assert result.reject.to_dict() == {10: True, 20: False, 30: False}
 
 
-@pytest.mark.parametrize(("effect", "doubt"), [(0, "no effect at all"), (0.7, "limit of what")])
+@pytest.mark.parametrize(("effect", "doubt"), [(0, "no larger than noise"), (0.7, "limit of what")])
 def test_a_forecast_from_a_weak_pilot_comes_with_a_caution(effect, doubt):
     z = np.random.default_rng(3).normal(effect * (np.arange(1000) % 2))
     design = oa.Design.from_pilot(scores(z), 20, 40)
