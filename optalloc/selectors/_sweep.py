@@ -70,10 +70,9 @@ class _Block:
         levels = self._levels
         # The last terms shrink about as the eighth power of the width.
         count = int(np.clip(np.ceil(1.2 * self._excess ** (1 / 8)), 2, 8))
-        ends = np.arcsinh(np.clip(levels[[0, -1]], -1e300, 1e300))
-        cuts = levels.size - np.searchsorted(
-            levels[::-1], np.sinh(np.linspace(*ends, count + 1)[1:-1])
-        )
+        top, bottom = np.arcsinh(np.clip(levels[[0, -1]], -1e300, 1e300))
+        edges = np.sinh(top + (bottom - top) * np.arange(1, count) / count)
+        cuts: np.ndarray = np.asarray(levels.size - np.searchsorted(levels[::-1], edges))
         inside = np.unique(cuts[(cuts > 0) & (cuts < levels.size)]).tolist() or [levels.size // 2]
         return list(pairwise([start + cut for cut in (0, *inside, levels.size)]))[::-1]
 
