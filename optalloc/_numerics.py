@@ -14,6 +14,9 @@ from optalloc._inputs import Floats, Ints
 
 T = TypeVar("T")
 LOG_2 = float(np.log(2))
+ROOT_2 = float(np.sqrt(2))
+#: The z-score of the smallest positive double, which stands for a p-value given as 0.
+Z_OF_ZERO = 38.5
 LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
 #: Elements to a chunk: the temporaries of one chunk stay in the processor's cache.
 CHUNK = 1 << 16

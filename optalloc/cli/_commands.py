@@ -15,6 +15,7 @@ from optalloc.cli._output import Commands, Output
 from optalloc.design import Design
 from optalloc.io import atomic_write, read_study, read_table, write_table
 from optalloc.pilot.study import Study
+from optalloc.selectors._control import CORRECTIONS
 from optalloc.sizes._conditions import check_conditions
 
 
@@ -128,7 +129,7 @@ def allocate(pilot: str, **options: Any) -> None:
 @_options.dependence
 @click.option(
     "--correction",
-    type=click.Choice(["auto", "none"]),
+    type=click.Choice(CORRECTIONS),
     help="none is the plain FDR rule, which can exceed Q.  [default: auto]",
 )
 @click.option("--max-nulls", type=click.IntRange(0), help="The most hypotheses that can be null.")

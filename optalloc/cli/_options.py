@@ -7,6 +7,9 @@ from typing import Any
 
 import click
 
+from optalloc.selectors._control import DEPENDENCE
+from optalloc.sizes._allocate import OBJECTIVES, SOLVERS
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 LEVEL = click.FloatRange(0, 1)
 POSITIVE = click.FloatRange(0, min_open=True)
@@ -85,10 +88,10 @@ designing = _together(
     _bound("--group-budget", "The budget of a group in the column 'group'.", "NAME=VALUE"),
     click.option(
         "--objective",
-        type=click.Choice(["total", "maxmin"]),
+        type=click.Choice(OBJECTIVES),
         help="Maximise the total power (the default), or the least power.",
     ),
-    click.option("--solver", type=click.Choice(["auto", "lagrangian", "convex"])),
+    click.option("--solver", type=click.Choice(SOLVERS)),
 )
 saved_design = click.option("--design", metavar="FILE", help="A design written by --save.")
 error_rate = _together(
@@ -97,7 +100,7 @@ error_rate = _together(
 )
 dependence = click.option(
     "--dependence",
-    type=click.Choice(["independent", "arbitrary"]),
+    type=click.Choice(DEPENDENCE),
     default="independent",
     show_default=True,
     help="What the guarantee assumes of the tests.",

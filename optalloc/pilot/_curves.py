@@ -7,16 +7,16 @@ import pandas as pd
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
-from optalloc._numerics import LOG_2, LOG_ROOT_2PI, log, two_sided_log_p, two_sided_z
+from optalloc._numerics import LOG_2, LOG_ROOT_2PI, ROOT_2, log, two_sided_log_p, two_sided_z
 from optalloc.roc._contract import ROC
 
 # The log slope is a monotone cubic spline in s, where u = 3 sinh(s/32) is the two-sided critical
 # value of the size. Past the last knot it grows like that of a wide normal alternative.
 _BEND, _PER_UNIT, _PIECES = 3.0, 32, 103
 _KNOTS = _BEND * np.sinh(np.arange(_PIECES + 1) / _PER_UNIT)
-_ROOT_2 = float(np.sqrt(2))
-_LOG_INSIDE = log(special.erf(_KNOTS / _ROOT_2))
-_TAIL_SD = 4.0
+_LOG_INSIDE = log(special.erf(_KNOTS / ROOT_2))
+#: The SD of that alternative, of which every predictive mixture has a share.
+WIDE_SD = 4.0
 _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -72,8 +72,8 @@ class Predictive(ROC):
 
     def _beyond(self, kind: Ints, u: Floats) -> Floats:
         """Return the power at a critical value past the last knot."""
-        scale = self._last[kind] - _KNOTS[-1] ** 2 / 2 * (1 - _TAIL_SD**-2)
-        return _TAIL_SD * np.exp(scale + LOG_2 + special.log_ndtr(-u / _TAIL_SD))
+        scale = self._last[kind] - _KNOTS[-1] ** 2 / 2 * (1 - WIDE_SD**-2)
+        return WIDE_SD * np.exp(scale + LOG_2 + special.log_ndtr(-u / WIDE_SD))
 
     def _place(self, log_size: Floats) -> tuple[Floats, Ints, Floats]:
         u = two_sided_z(log_size)
@@ -84,7 +84,7 @@ class Predictive(ROC):
     def _log_slope(self, log_size: Floats) -> Floats:
         u, piece, t = self._place(log_size)
         excess = np.maximum(u * u - _KNOTS[-1] ** 2, 0.0)
-        return self._spline(piece, t) + excess / 2 * (1 - _TAIL_SD**-2)
+        return self._spline(piece, t) + excess / 2 * (1 - WIDE_SD**-2)
 
     def _log_size(self, level: Floats) -> Floats:
         first = self._parameters["kind"] * _PIECES
@@ -98,7 +98,7 @@ class Predictive(ROC):
         start, t = (low - first) / _PER_UNIT, np.full(level.size, 0.5)
         for _ in range(8):
             u = _BEND * np.sinh(start + t / _PER_UNIT)
-            size = special.erfc(u / _ROOT_2)
+            size = special.erfc(u / ROOT_2)
             density = np.exp(LOG_2 - LOG_ROOT_2PI - u * u / 2) * np.hypot(u, _BEND) / _PER_UNIT
             rate = b + t * (2 * c + 3 * t * d) + density / (1 - size)
             step = (a + t * (b + t * (c + t * d)) + np.log1p(-size) - level) / (rate + 1e-300)

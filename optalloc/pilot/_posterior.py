@@ -11,13 +11,12 @@ import pandas as pd
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
+from optalloc._numerics import Z_OF_ZERO
 from optalloc.pilot import _prior
 from optalloc.pilot.study import Study
 
 #: An effect differs between the pilot and the main study by this share of itself (one SD).
 DISAGREEMENT = 0.2
-# The z-score of the smallest positive double, for a p-value given as 0.
-_Z_OF_ZERO = 38.5
 _MOST_KINDS = 2000
 _MOST_UNBINNED = 300
 
@@ -52,7 +51,7 @@ class Posterior:
 
     @classmethod
     def of(cls, pilot: Study, precision: Floats, scale: Floats) -> Posterior:
-        z = np.nan_to_num(pilot.z, nan=np.nan, posinf=_Z_OF_ZERO, neginf=-_Z_OF_ZERO)
+        z = np.nan_to_num(pilot.z, nan=np.nan, posinf=Z_OF_ZERO, neginf=-Z_OF_ZERO)
         usable = ~np.isnan(z)
         if not usable.any():
             raise ValueError(f"{pilot.source} has no usable row, so it cannot serve as a pilot")

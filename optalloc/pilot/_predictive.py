@@ -10,7 +10,7 @@ import pandas as pd
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc._numerics import two_sided_log_p
 from optalloc.pilot import _prior
-from optalloc.pilot._curves import Predictive
+from optalloc.pilot._curves import WIDE_SD, Predictive
 from optalloc.pilot._directional import Z_GRID, TwoTails
 from optalloc.pilot._posterior import DISAGREEMENT, Posterior
 
@@ -21,7 +21,7 @@ from optalloc.pilot._posterior import DISAGREEMENT, Posterior
 _MODEST_SHARE, _MODEST_SD = 0.05, 1.2
 # Every curve has this share of N(0, 4²). It keeps the likelihood ratio at |z| = 8 above 2.6e7,
 # and a size is at most 1/ratio, so a million such sizes still fit into a budget of 0.05.
-_WIDE_SHARE, _WIDE_SD = 1e-5, 4.0
+_WIDE_SHARE = 1e-5
 # A larger mean has all the power there is, and would run off the grid.
 _LARGEST_MEAN = 15.0
 
@@ -47,8 +47,8 @@ class DirectionalTest:
 def _normal_ratio(mean: Floats, sd: Floats) -> Floats:
     """Return each normal's density on the grid, over the N(0, 4²) density."""
     mean, sd = mean[:, None], sd[:, None]
-    exponent = (Z_GRID / _WIDE_SD) ** 2 / 2 - ((Z_GRID - mean) / sd) ** 2 / 2
-    return np.exp(np.maximum(exponent, -300)) * (_WIDE_SD / sd)
+    exponent = (Z_GRID / WIDE_SD) ** 2 / 2 - ((Z_GRID - mean) / sd) ** 2 / 2
+    return np.exp(np.maximum(exponent, -300)) * (WIDE_SD / sd)
 
 
 def _densities(posterior: Posterior, kinds: Ints, trust: float) -> Floats:
@@ -79,7 +79,7 @@ def predict(
     curve, keys = pd.factorize(2 * kind + (signs != 0), sort=True)
     densities, two_sided = _densities(posterior, keys // 2, trust), keys % 2 == 0
     densities[two_sided] = (densities[two_sided] + densities[two_sided, ::-1]) / 2
-    wide = Z_GRID**2 / 2 * (1 - _WIDE_SD**-2) - np.log(_WIDE_SD)
+    wide = Z_GRID**2 / 2 * (1 - WIDE_SD**-2) - np.log(WIDE_SD)
     tails = TwoTails(np.log(densities) + wide)
     if not signs.any():
         return Predictive(tails.slopes(), curve, labels, "two-sided"), None

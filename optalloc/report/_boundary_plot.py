@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from optalloc._display import ids
+from optalloc._numerics import Z_OF_ZERO
 from optalloc.pilot._main_study import StudyResult
 from optalloc.report import _canvas
 from optalloc.report._canvas import BLUE, MOST_NAMED, PALE, RED, REFERENCE
@@ -17,8 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TICKED, _BINS, _NOTCH = 200, 200, 11
-# The z of the smallest positive double, where a p-value given as 0 is drawn.
-_Z_OF_ZERO = 38.5
 
 
 def symbol(result: StudyResult) -> str:
@@ -28,7 +27,7 @@ def symbol(result: StudyResult) -> str:
 def draw_boundary(result: StudyResult, ax: Axes | None) -> Axes:
     plane, ax = Plane(result), _canvas.axes(ax)
     x, m, sides = plane.pilot, plane.rows.size, (1, -1) if result.directional else (1,)
-    largest = np.abs(plane.main[np.isfinite(plane.main)]).max(initial=_Z_OF_ZERO)
+    largest = np.abs(plane.main[np.isfinite(plane.main)]).max(initial=Z_OF_ZERO)
     y = np.clip(plane.main, -largest, largest)
     group = np.arange(m)
     if m > _MOST_TICKED:

@@ -11,6 +11,7 @@ from scipy import special
 from optalloc._inputs import Bools, Floats, Values, require, vector
 from optalloc._numerics import (
     LOG_ROOT_2PI,
+    ROOT_2,
     log_complement,
     two_sided_log_p,
     two_sided_z,
@@ -18,7 +19,6 @@ from optalloc._numerics import (
 from optalloc.roc._alternative import useful_effect
 from optalloc.roc._contract import LOG_LARGEST, ROC, Spacing
 
-_ROOT_2 = float(np.sqrt(2))
 _LOG_ERF_SLOPE = float(np.log(2 / np.sqrt(np.pi)))
 _NEWTON_STEPS = 12
 # Newton's method squares its error, so a step this small leaves none that a double can hold.
@@ -157,11 +157,11 @@ def _two_sided_step(x: Floats, effect: Floats, target: Floats) -> tuple[Floats, 
 
 def _two_sided(effect: Floats, target: Floats) -> tuple[Floats, Bools]:
     """Solve log cosh(γz) + log(1 − a(z)) = target in the same way, for x = z/√2."""
-    above, effect, whole = np.maximum(target, 0.0), effect * _ROOT_2, (target < -700) & (effect > 0)
+    above, effect, whole = np.maximum(target, 0.0), effect * ROOT_2, (target < -700) & (effect > 0)
     x = np.maximum(
         (above + np.log1p(np.sqrt(-np.expm1(-2 * above)))) / effect,
         np.minimum(0.886 * np.exp(target - above), 1 / (0.57 + effect / 2)),
     )
     converged = _newton(_two_sided_step, x, effect, target, (effect > 0) & ~whole)
-    log_size = np.where(x > 0.5, two_sided_log_p(x * _ROOT_2), np.log1p(-special.erf(x)))
+    log_size = np.where(x > 0.5, two_sided_log_p(x * ROOT_2), np.log1p(-special.erf(x)))
     return log_size, converged | whole
