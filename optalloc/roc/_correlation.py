@@ -75,6 +75,9 @@ class _Averaged(Statistic):
     def tails(self, critical: Floats) -> Tails:
         return self.typical.tails(critical)
 
+    def score(self, critical: Floats) -> Floats:
+        return self.typical.score(critical)
+
     def start(self, target: Floats, room: Floats) -> tuple[Floats, Floats]:
         return self.typical.start(target, room)
 
@@ -88,7 +91,9 @@ class _Averaged(Statistic):
         terms = np.exp(logs - largest)
         total = _average(terms)
         value = np.where(self.mu > 0, largest + np.log(total) + self.mu, 0.0)
-        return Ratio(value, np.zeros(value.size), _average(terms.ravel() * each.slope) / total)
+        slope = _average(terms.ravel() * each.slope) / total
+        bend = _average(terms.ravel() * (each.bend + each.slope**2)) / total - slope**2
+        return Ratio(value, np.zeros(value.size), slope, bend)
 
     def power(self, critical: Floats) -> Floats:
         power = _average(self.given.power(np.tile(critical, _NODES.size)))

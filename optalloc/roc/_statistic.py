@@ -12,16 +12,14 @@ import pandas as pd
 from optalloc._inputs import Floats, Ints, Values, per_hypothesis, require, vector
 from optalloc._numerics import log_complement
 from optalloc.roc._contract import LOG_LARGEST, ROC, Parameters, shown
+from optalloc.roc._critical import log_sizes
 from optalloc.roc.distributions._central import Tails
 
-_NEWTON_STEPS = 25
 _MOST_DF = 1e9
-# A χ² critical value overflows not far beyond this log size, which stands for all smaller ones.
-_LOG_LEAST = -1e250
 
 
 class Ratio(NamedTuple):
-    """A log likelihood ratio, less its constant −μ, as `value − drop`, and its derivative.
+    """A log likelihood ratio, less its constant −μ, as `value − drop`, and two derivatives.
 
     Close to the ratio's upper limit, `value` is that limit and `drop` keeps its own precision.
     """
@@ -29,6 +27,7 @@ class Ratio(NamedTuple):
     value: Floats
     drop: Floats
     slope: Floats
+    bend: Floats
 
 
 class Statistic(ABC):
@@ -51,6 +50,10 @@ class Statistic(ABC):
     @abstractmethod
     def tails(self, critical: Floats) -> Tails:
         """Return the null law's tails at finite critical values."""
+
+    @abstractmethod
+    def score(self, critical: Floats) -> Floats:
+        """Return the derivative of the null law's log density."""
 
     @abstractmethod
     def ratio(self, critical: Floats) -> Ratio:
@@ -102,47 +105,11 @@ class StatisticROC(ROC):
             result = np.where(tests.mu > 0, -np.inf, log_complement(np.minimum(log_price, 0.0)))
             rows = np.flatnonzero((room > 0) & (tests.mu > 0))
             if rows.size:
-                result[rows] = _newton(tests.take(rows), log_price[rows], room[rows])
+                result[rows] = log_sizes(tests.take(rows), log_price[rows], room[rows], which[rows])
         rest = np.flatnonzero(np.isnan(result))
         if rest.size:
             result[rest] = ROC._log_size(self._take(rest), log_price[rest])
         return np.minimum(result, LOG_LARGEST)
-
-
-def _newton(tests: Statistic, log_price: Floats, room: Floats) -> Floats:
-    """Return the log sizes at which v = log price, or NaN where the iteration does not settle."""
-    result, rows = np.full(log_price.size, np.nan), np.arange(log_price.size)
-    x, unit = tests.start(log_price + tests.mu, room)
-    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
-    for _ in range(_NEWTON_STEPS):
-        ratio, tails = tests.ratio(x), tests.tails(x)
-        excess = ((ratio.value - tests.mu) - log_price) - ratio.drop + tails.lower
-        rate = np.exp(tails.lower_rate)
-        slope = ratio.slope + rate
-        # The excess flattens at both ends, so take the step on a scale that does not:
-        # log(gain / cost) + log(room / (room − excess)), where gain − cost = excess.
-        cost = np.maximum(log_price + tests.mu, 0.0) - tails.lower
-        bent = np.log1p(excess / cost) - np.log1p(-excess / room)
-        bent_slope = ratio.slope / (cost + excess) + rate / cost + slope / (room - excess)
-        step = -bent / bent_slope
-        step = np.where((cost + excess > 0) & (step * excess < 0), step, -excess / slope)
-        # Newton's method squares its error, so a step this small leaves none that matters.
-        settled = np.abs(step) <= 1e-7 * unit
-        log_size = tails.upper - np.exp(tails.upper_rate) * np.where(settled, step, 0.0)
-        settled |= (log_size < _LOG_LEAST) & (excess < 0)
-        result[rows[settled]] = np.maximum(log_size[settled], _LOG_LEAST)
-        going = np.flatnonzero(~settled)
-        if not going.size:
-            break
-        low, high = np.where(excess < 0, x, low), np.where(excess > 0, x, high)
-        reach = 2 * unit + np.abs(x) / 2
-        x = x + np.minimum(np.maximum(step, -reach), reach)
-        x = np.where((x > low) & (x < high), x, (low + high) / 2)
-        if going.size < rows.size:
-            tests = tests.take(going)
-            rows, x, unit, low, high = rows[going], x[going], unit[going], low[going], high[going]
-            log_price, room = log_price[going], room[going]
-    return result
 
 
 def with_dfs(effect: Values, dfs: Mapping[str, Values]) -> tuple[Parameters, pd.Index | None]:

@@ -41,7 +41,7 @@ class StudentT(Signed, StatisticROC):
 
     _smooth: ClassVar[Mapping[str, Spacing]] = {
         "effect": Spacing(offset=0.02, width=0.04),
-        "df": Spacing(offset=0.0, width=0.14),
+        "df": Spacing(offset=0.0, width=0.2),
     }
 
     def __init__(self, effect: Values, df: Values, alternative: str = "two-sided") -> None:

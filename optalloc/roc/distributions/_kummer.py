@@ -17,7 +17,7 @@ from optalloc.roc.distributions._central import stirling_error
 LONG = 100.0
 #: Those few, in units of √peak from the peak. The terms spread over 0.7 to 1 such units.
 OFFSETS = np.arange(-14, 19)[:, None] * 0.55
-_BLOCK = 1 << 11
+_BLOCK = 1 << 12
 
 
 def peak(c: Floats, r: Floats, b: Floats) -> Floats:
@@ -60,9 +60,8 @@ def _term_by_term(c: Floats, r: Floats, b: Floats, top: Floats) -> tuple[Floats,
     # Terms are added in order, and further ones are below rounding, so an element's value does
     # not depend on the others that it is computed with.
     j = np.arange(float(terms_needed(top).max()))[:, None]
-    terms = r * j
-    terms += 1
-    terms *= c
+    terms = c * r * j
+    terms += c
     terms *= 1 / (((b[0] if (b == b[0]).all() else b) + j) * (j + 1))
     if c.size <= 64:
         terms = np.cumprod(terms, axis=0)

@@ -61,6 +61,9 @@ class SignedT(Statistic):
             np.where(right, rate + near - other, rate),
         )
 
+    def score(self, critical: Floats) -> Floats:
+        return -self.df * np.tanh(critical)
+
     def power(self, critical: Floats) -> Floats:
         # P(T > |t|) and P(T < −|t|) are half the sum and half the difference of two mixtures.
         s = self._log_square(critical)
@@ -78,8 +81,10 @@ class SignedT(Statistic):
         # Integration by parts gives E R² = ν + 1 + s E R under the tilted law.
         variance = self.df + 1 + mean * (s - mean)
         short = np.where(close, self.effect * gap, 0.0)
-        slope = self.effect * (mean - variance * short) / np.cosh(critical) ** 2
-        return Ratio(value, short * (mean - variance * short / 2), slope)
+        speed = self.effect / np.cosh(critical) ** 2
+        slope = (mean - variance * short) * speed
+        bend = variance * speed * speed - 2 * slope * (1 - gap)
+        return Ratio(value, short * (mean - variance * short / 2), slope, bend)
 
     def _log_moment(self, s: Floats) -> tuple[Floats, Floats]:
         """Return log E[exp(sR)] and its derivative."""

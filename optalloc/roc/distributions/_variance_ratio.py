@@ -31,6 +31,9 @@ class VarianceRatio(Statistic):
     def tails(self, critical: Floats) -> Tails:
         return self.law.tails(critical)
 
+    def score(self, critical: Floats) -> Floats:
+        return self.law.score(critical)
+
     def power(self, critical: Floats) -> Floats:
         return poisson_mixture(self.mu, self.law, critical)
 
@@ -42,19 +45,20 @@ class VarianceRatio(Statistic):
         x, r = series_arguments(self.law, critical)
         if h is None:
             endless = np.isinf(x)
-            value, mean = log_series(self.mu * np.where(endless, 0.0, x), r, b)
-            return Ratio(np.where(endless & (self.mu > 0), np.inf, value), np.zeros(b.size), mean)
+            c = self.mu * np.where(endless, 0.0, x)
+            value, mean = log_series(c, r, b)
+            value = np.where(endless & (self.mu > 0), np.inf, value)
+            return Ratio(value, np.zeros(b.size), mean, _variance(c, r, b, mean))
         odds = h / b * np.exp(-critical)
         close = odds < NEAR_LIMIT
         c = self.mu * np.where(close, b + h, x)
         value, mean = log_series(c, r, b)
-        drop = np.zeros(b.size)
+        drop, variance = np.zeros(b.size), _variance(c, r, b, mean)
         if close.any():
-            # The second derivative in log y comes from Kummer's equation.
-            variance = c * (1 + r * mean) - mean * (mean + b - 1)
             log_y = np.where(close, -np.log1p(odds), 0.0)
             drop, mean = -log_y * (mean + variance * log_y / 2), mean + variance * log_y
-        return Ratio(value, drop, mean / (1 + 1 / odds))
+        rest = 1 / (1 + 1 / odds)  # 1 − y
+        return Ratio(value, drop, mean * rest, rest * (variance * rest - mean / (1 + odds)))
 
     def start(self, target: Floats, room: Floats) -> tuple[Floats, Floats]:
         mu, b, h = self.mu, self.law.b, self.law.h
@@ -70,8 +74,12 @@ class VarianceRatio(Statistic):
             y = rough_inverse(wanted, r, b) / rough_inverse(wanted + room, r, b)
             rest = np.maximum(1 - y, room / (wanted + room) / 2)
             by_ratio = np.log(h / b * y / rest)
-        # Where the ratio hardly moves from its value at F = 1, about μ, 1 − a must do so.
-        log_lower = np.minimum(target - np.minimum(mu, np.sqrt(2 * mu * b)), -mu / (1 + mu))
+        # Where it is large, 1 − a must make up for the ratio. That is about μ at F = 1, and
+        # μ (1 − a)^(1/b) near F = 0, which leads to Lambert's function.
+        near_zero = b * np.log1p(1.2 * mu / b * np.exp(np.minimum(target, 0.0) / b))
+        near_zero = np.where(target < 0, near_zero, np.inf)
+        ratio = np.minimum(np.minimum(mu, np.sqrt(2 * mu * b)), near_zero)
+        log_lower = np.minimum(target - ratio, -mu / (1 + mu))
         right = log_lower > -LOG_2
         log_tail = np.where(right, log_complement(log_lower), log_lower)
         return np.maximum(by_ratio, self.law.rough_quantile(log_tail, right)), unit
@@ -84,3 +92,8 @@ class VarianceRatio(Statistic):
         if h is not None:
             f *= h / rng.standard_gamma(h)
         return self.tails(np.log(np.maximum(f, 1e-300))).upper
+
+
+def _variance(c: Floats, r: Floats, b: Floats, mean: Floats) -> Floats:
+    """Return the second derivative of `log_series` in log c, from Kummer's equation."""
+    return c * (1 + r * mean) - mean * (mean + b - 1)
