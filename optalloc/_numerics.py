@@ -49,21 +49,26 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def over_chunks(work: Callable[[slice], T], n: int) -> list[T]:
-    """Apply `work` to consecutive slices of range(n), on several threads if n is large."""
-    parts = [slice(start, min(start + CHUNK, n)) for start in range(0, n, CHUNK)]
-    if len(parts) < 3:
+def over_chunks(work: Callable[[slice], T], n: int, shared_from: int = 2 * CHUNK) -> list[T]:
+    """Apply `work` to consecutive slices of range(n), on several threads if n is large.
+
+    The slices depend on n alone, so that no number depends on the machine's cores.
+    """
+    count = -(-n // CHUNK)
+    count += count % 2 * (n > shared_from)
+    parts = [slice(n * k // count, n * (k + 1) // count) for k in range(count)]
+    if n <= shared_from:
         return [work(part) for part in parts]
     with ThreadPoolExecutor(min(cores(), 8)) as pool:
         return list(pool.map(work, parts))
 
 
-def elementwise(work: Callable[[slice], Floats], n: int) -> Floats:
+def elementwise(work: Callable[[slice], Floats], n: int, shared_from: int = 2 * CHUNK) -> Floats:
     """Assemble an array of length n from `work`'s answers for its slices."""
-    if 0 < n <= CHUNK:
+    if 0 < n <= min(CHUNK, shared_from):
         return work(slice(0, n))
     result = np.empty(n)
-    over_chunks(lambda part: result.__setitem__(part, work(part)), n)
+    over_chunks(lambda part: result.__setitem__(part, work(part)), n, shared_from)
     return result
 
 

@@ -27,6 +27,8 @@ DOUBT = 2e-6
 _FLOOR = 1e-305
 # Solving for this many sizes takes about as long as setting up one block.
 _CHEAP = 4096
+# Sums above this get no rougher, so that they keep three digits.
+_SATURATED = 12.0
 _SHORTEST, _LONGEST, _LONGEST_DIRECT = 1 << 6, 1 << 15, 1 << 9
 
 
@@ -92,16 +94,20 @@ def remaining_totals(
     """Yield, stretch by stretch, its first rank and Σ_{m ≥ j} measure(A_m(ℓ_j)) for each rank j.
 
     `first(n)` lists the first n ranks. Those before `start` have left the sum, and each stretch
-    leaves it as it is yielded.
+    leaves it as it is yielded. A step-down reads only the greatest sum so far, S, and of costs
+    only 1 − exp(−S). So a sum has the digits that this needs, and no more.
     """
-    length, longest = _SHORTEST, max(_LONGEST, size_sum.cells.m // 32)
+    length, longest, most = _SHORTEST, max(_LONGEST, size_sum.cells.m // 32), 0.0
     while start < log_prices.size:
         ranks = slice(start, min(start + length, log_prices.size))
         rows = first(ranks.stop)[ranks]
         size_sum.remove(rows)
-        later = sweep(size_sum, log_prices[ranks], measure)
-        yield start, _with_own(size_sum.cells, rows, log_prices[ranks], later, measure)
-        start, length = ranks.stop, min(4 * length, longest)
+        base = np.expm1(min(most, _SATURATED)) / 2 if measure is scales.cost else most / 2
+        later = base + sweep(size_sum, log_prices[ranks], measure, base=base)
+        sums = _with_own(size_sum.cells, rows, log_prices[ranks], later, measure) - base
+        most = max(most, sums.max())
+        yield start, sums
+        start, length = ranks.stop, min(4 * length, longest) if most < 0.1 else length
 
 
 def _with_own(

@@ -27,9 +27,12 @@ class Chebyshev:
         #: These map values at the nodes to coefficients.
         self.to_series = np.linalg.inv(chebyshev.chebvander(self.nodes, order - 1))
         self.to_powers = np.linalg.inv(np.vander(self.nodes, increasing=True))
+        #: The power series of each Chebyshev polynomial, by column.
+        self.polynomials = np.rint(self.to_powers @ chebyshev.chebvander(self.nodes, order - 1))
 
 
 _NODES = Chebyshev(ORDER)
+_WORTH_THREADS = 1 << 15
 
 
 def first_omitted(last_four: Floats) -> Floats:
@@ -54,14 +57,17 @@ class Cells(Tree):
         smooth: Mapping[str, Spacing | None],
         funded: Bools,
         summed: Callable[[Floats, Floats, bool], Floats] | None,
+        creased: bool,
     ) -> None:
+        """Sizes are `creased` if they have kinks that no size of 0 gives away."""
         super().__init__(parameters, smooth, funded)
-        self._solve, self._smooth, self.funded, self.summed = solve, smooth, funded, summed
+        self._solve, self._smooth, self.funded = solve, smooth, funded
+        self.summed, self.creased = summed, creased
 
     def of(self, rows: Ints) -> Cells:
         """Return cells for some of the hypotheses alone."""
         parameters = {name: x[rows] for name, x in self._parameters.items()}
-        return Cells(self._solve, parameters, self._smooth, self.funded[rows], None)
+        return Cells(self._solve, parameters, self._smooth, self.funded[rows], None, self.creased)
 
     def _at(self, parameters: Parameters, log_prices: Floats) -> Floats:
         """Return the log cost of each hypothesis at each price in its column."""
@@ -71,7 +77,7 @@ class Cells(Tree):
             row = np.arange(part.start, part.stop) // n
             return self._solve({name: x[row] for name, x in parameters.items()}, flat[part])
 
-        return elementwise(work, flat.size).reshape(log_prices.shape[::-1]).T
+        return elementwise(work, flat.size, _WORTH_THREADS).reshape(log_prices.shape[::-1]).T
 
     def solved(self, log_prices: Floats, rows: Ints) -> Floats:
         """Return log costs by price and hypothesis, each one solved for."""
@@ -125,6 +131,24 @@ class Cells(Tree):
             powers = (powers.reshape(-1, ORDER) @ _NODES.to_powers.T).reshape(shape).swapaxes(2, 3)
             values = values.reshape(shape).swapaxes(2, 3) if axis + 1 < self.axes else values
         return powers.reshape(*error.shape, self.nodes_per_cell), error
+
+    def summed_error(self, values: Floats, error: Floats, moments: Floats) -> Floats:
+        """Return the error of each cell's sum, given its values at the nodes and that of `fit`."""
+        grid, sums = (x.reshape(*x.shape[:-1], *[ORDER] * self.axes) for x in (values, moments))
+        along, bunched = np.zeros(error.shape), np.zeros(len(moments))
+        for axis in range(self.axes):
+            line = np.moveaxis(grid, 2 + axis, -1).reshape(*error.shape, -1, ORDER).mean(axis=2)
+            along += np.abs(line @ _NODES.to_series[-4:].T).max(axis=-1)
+            own = np.moveaxis(sums, 1 + axis, -1).reshape(len(moments), -1, ORDER)[:, 0]
+            bunched = np.maximum(bunched, np.abs(own @ _NODES.polynomials[:, -3:]).max(axis=1))
+        # An error oscillates, so it cancels among the members as far as the highest polynomials
+        # do. Only over a plane is that safe to count on. The factors come from comparing the
+        # estimates with exact sums.
+        weight = moments[:, 0]
+        bunched = np.clip(bunched, weight / 18, weight)
+        error = error * (np.minimum(3 * bunched, weight) if self.axes > 1 else weight)
+        # Where sizes leave 0, the terms may seem to decay by chance, so no decay is assumed.
+        return np.maximum(error, along * bunched * (values == 0).any(axis=-1))
 
     def log_costs(
         self,

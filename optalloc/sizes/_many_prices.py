@@ -18,7 +18,7 @@ from optalloc.sizes._sums import MOST_AT_ONCE, SizeSum, Terms, affordable, by_ow
 from optalloc.sizes._tree import CHEAP, spans
 from optalloc.sizes.scales import Measure
 
-_NODES = Chebyshev(12)
+_NODES = Chebyshev(16)
 _PARTS = 3
 #: The estimated error that a generation of blocks may add, as a share of the sum.
 ERROR = 2e-7
@@ -59,6 +59,8 @@ def sweep(
 
     If the sum is to be added to at least `base`, the share is of both together.
     """
+    if size_sum.cells.creased:  # the estimates then run low
+        error /= 4
     new = np.r_[True, log_prices[1:] != log_prices[:-1]][: log_prices.size]
     prices = log_prices if new.all() else log_prices[new]
     direct = ~np.isfinite(prices) | (prices.size * size_sum.cells.m <= 4 * CHEAP)
@@ -128,7 +130,8 @@ def _divide(
         blocks.terms(listed, np.arange(n)), nodes, known, measure, error, other_error=_last_terms
     )
     smooth = affordable(terms.owner, errors)
-    powers = _NODES.to_powers @ (known + by_owner(terms.owner[smooth], values[:, smooth], n))
+    known += by_owner(terms.owner[smooth], values[:, smooth], n)
+    powers = _NODES.polynomials @ (_NODES.to_series @ known)  # `to_powers` would lose five digits
     owner = terms.owner[~smooth]
     count = np.bincount(owner, minlength=n)
     whole = _Blocks(

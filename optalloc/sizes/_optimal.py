@@ -99,7 +99,7 @@ class OptimalSizes(SizeFunction):
             one = slice(first, first + 1)
             return sizes, float(self.roc._take(one)._marginal_value(log(sizes[one]))[0])
         budget = scales.budget(alpha)
-        log_price = self._path.everyone.log_price_for(budget, scales.cost, error=2e-10)
+        log_price = self._path.everyone.log_price_for(budget, scales.cost, error=5e-11)
         log_costs = self._path.log_costs(max(log_price, -FARTHEST))
         costs = elementwise(lambda part: np.exp(log_costs[part]), len(self))
         if abs(costs.sum() - budget) > 1e-9 * budget:

@@ -130,7 +130,9 @@ class SizePath:
     def cells(self) -> Cells:
         function = self.function
         summed = self.roc._summed if self.roc is not None and self.importance is None else None
-        return Cells(function._solve, function._parameters, function._smooth, self.funded, summed)
+        creased = self.roc is not None and (self.roc._corners or not self.roc._concave)
+        parameters, smooth = function._parameters, function._smooth
+        return Cells(function._solve, parameters, smooth, self.funded, summed, creased)
 
     @cached_property
     def everyone(self) -> SizeSum:

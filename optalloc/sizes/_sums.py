@@ -131,9 +131,10 @@ class SizeSum:
             )
             values[:, j] = measure(own) * self._weights[rows]
             if cell.size:
-                powers, error = cells.fit(measure(nodes))
-                values[:, i] = np.einsum("lcn,cn->lc", powers, self._moments[cell])
-                errors[:, i] = error * self._moments[cell, 0]
+                nodes, moments = measure(nodes), self._moments[cell]
+                powers, error = cells.fit(nodes)
+                values[:, i] = np.einsum("lcn,cn->lc", powers, moments)
+                errors[:, i] = cells.summed_error(nodes, error, moments)
         return values, errors
 
     def refined(

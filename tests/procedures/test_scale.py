@@ -101,6 +101,23 @@ def test_kinks_cost_no_accuracy(family):
     np.testing.assert_allclose(swept[every], exact, rtol=1e-6)
 
 
+def test_a_kink_whose_series_seems_to_decay_is_still_found():
+    effect = (np.abs(np.random.default_rng(0).normal(2, 1, 4000)) + 0.05).round(2)
+    size_sum = oa.OptimalSizes(oa.roc.StudentT(effect, 3))._path.everyone
+    levels = np.linspace(4.5, 2, 200)
+    exact = [size_sum.exact(level, scales.size) for level in levels]
+    np.testing.assert_allclose(size_sum.totals(levels, scales.size, 2e-7), exact, rtol=5e-7)
+
+
+@pytest.mark.parametrize("family", ["t-own-df", "t-greater", "chi-squared", "f", "correlation"])
+def test_a_run_of_prices_gives_the_sizes_that_each_price_gives_alone(family):
+    rng = np.random.default_rng(1)
+    cells = oa.OptimalSizes(CATALOGUE[family](120, rng))._path.cells
+    levels, rows = np.r_[np.linspace(9, -6, 30), rng.normal(0, 4, 10)], np.arange(120)
+    alone = [cells.solved(level[None], rows)[0] for level in levels]
+    np.testing.assert_allclose(cells.solved(levels, rows), alone, rtol=1e-11, atol=1e-11)
+
+
 def hard(name, m, rng):
     """Curves with kinks or with two smooth parameters, their p-values and their importance."""
     effect, p = problem(rng, m, real=0.3)
