@@ -31,6 +31,8 @@ class Custom(ROC):
         ``power(sizes, **parameters)`` returns each test's power at its size, element by element.
         Write it with arithmetic, `autograd.numpy`, `normal_cdf` and `normal_quantile`. It may
         hold arrays of its own, with one value for each hypothesis, in place of parameters.
+        It is then called for all of them every time, which is slow beyond some 10,000. With
+        many hypotheses it is called from several threads.
     labels : sequence, optional
         The hypotheses' names. A parameter given as a Series supplies them too.
     **parameters : float, array_like or pandas.Series

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import special
 
 from optalloc._display import ids
 from optalloc._inputs import Bools, Floats, Ints, a_few
+from optalloc._numerics import over_chunks
 from optalloc.roc._contract import Parameters
 from optalloc.roc._polyline import hull_vertices
 
@@ -80,6 +81,21 @@ class Formula:
             result[now] = answer.reshape(table.shape)[cells]
         return result
 
+    def on_grid(self, rows: Ints) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Yield a few of `rows` at a time, with their powers and slopes at every size of `GRID`."""
+        parts = [slice(k, k + _CURVES_AT_ONCE) for k in range(0, rows.size, _CURVES_AT_ONCE)]
+        if not self._whole or len(parts) == 1:
+            for some in (rows[part] for part in parts):
+                yield some, _on(self, GRID[None], some), _on(self, GRID[None], some, True)
+            return
+        # A call costs as much as for every hypothesis, so it had better serve many.
+        power, slope = np.empty((2, GRID.size, rows.size))
+        for table, wanted in (power, False), (slope, True):
+            for size, line in zip(GRID, table, strict=True):
+                line[:] = self._call(np.full(self.m, size), self.parameters, wanted)[rows]
+        for part in parts:
+            yield rows[part], power[:, part].T, slope[:, part].T
+
     def _call(self, sizes: Floats, parameters: Parameters, slope: bool) -> Floats:
         from autograd import elementwise_grad
 
@@ -126,22 +142,18 @@ class Survey(NamedTuple):
 
 def survey(formula: Formula, labels: pd.Index | None) -> Survey:
     """Check every curve, or raise an error that says where one is not a power curve."""
-    floor, found = np.empty(formula.m), []
-    for start in range(0, formula.m, _CURVES_AT_ONCE):
-        rows = np.arange(start, min(start + _CURVES_AT_ONCE, formula.m))
-        power, slope = (_on(formula, GRID[None, :], rows, wanted) for wanted in (False, True))
-        first = _check(formula, power, slope, rows, ids(labels, formula.m))
-        floor[rows] = GRID[first]
-        trusted = np.arange(GRID.size - 1) >= first[:, None]
-        with np.errstate(invalid="ignore"):
-            before, after = slope[:, :-1] * np.diff(GRID), slope[:, 1:] * np.diff(GRID)
-            rise = np.diff(power, axis=1)
-            bent = (
-                (after > before * (1 + 1e-9)) | (rise > before + _NOISE) | (rise < after - _NOISE)
-            )
-        bent &= trusted & (np.maximum(before, after) > 1e-305)
-        for k in np.flatnonzero(bent.any(axis=1)):
-            found += [(rows[k], *ends) for ends in _chords(power[k], bent[k], first[k])]
+    floor, names = np.empty(formula.m), ids(labels, formula.m)
+
+    def work(part: slice) -> list[tuple[int, int, int]]:
+        found = []
+        for rows, power, slope in formula.on_grid(np.arange(part.start, part.stop)):
+            first = _check(formula, power, slope, rows, names)
+            floor[rows], bent = GRID[first], _bent(power, slope, first)
+            for k in np.flatnonzero(bent.any(axis=1)):
+                found += [(rows[k], *ends) for ends in _chords(power[k], bent[k], first[k])]
+        return found
+
+    found = [chord for chords in over_chunks(work, formula.m) for chord in chords]
     rows, left, right = np.array(found, dtype=np.intp).reshape(-1, 3).T
     column = np.arange(rows.size) - np.searchsorted(rows, rows)
     table = np.full((4, formula.m, column.max(initial=-1) + 1), np.nan)
@@ -193,6 +205,16 @@ def _check(formula: Formula, power: Floats, slope: Floats, rows: Ints, names: pd
         fail(bad, rule, GRID[1:], rise, "it jumps by about")
     broken = (~np.isfinite(power) | ~np.isfinite(slope) | (slope <= 0)) & (GRID < _FRAGILE)
     return np.where(broken, np.arange(GRID.size) + 1, 0).max(axis=1)
+
+
+def _bent(power: Floats, slope: Floats, first: Ints) -> Bools:
+    """Mark the steps of the grid, from the `first` on, over which each curve is not concave."""
+    with np.errstate(invalid="ignore"):
+        before, after = slope[:, :-1] * np.diff(GRID), slope[:, 1:] * np.diff(GRID)
+        rise = np.diff(power, axis=1)
+        bent = (after > before * (1 + 1e-9)) | (rise > before + _NOISE) | (rise < after - _NOISE)
+    trusted = np.arange(GRID.size - 1) >= first[:, None]
+    return bent & trusted & (np.maximum(before, after) > 1e-305)
 
 
 def _chords(power: Floats, bent: Bools, first: int) -> list[tuple[int, int]]:

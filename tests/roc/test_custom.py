@@ -47,6 +47,22 @@ def test_gaussian_written_out_matches_the_built_in_one(way):
     np.testing.assert_allclose(*adjusted, rtol=1e-7)
 
 
+def test_a_formula_with_arrays_of_its_own_is_checked_in_one_pass():
+    effect, calls = np.linspace(0.5, 3, 2000), []
+
+    def power(size):
+        calls.append(size.size)
+        return one_sided(size, effect)
+
+    roc = oa.roc.Custom(power)
+    assert sum(calls) < 1000 * effect.size  # powers and slopes at some 400 sizes
+    expected = oa.allocate(oa.roc.Gaussian(effect, "greater")).sizes
+    np.testing.assert_allclose(oa.allocate(roc).sizes, expected, rtol=1e-8)
+    effect[1700] = np.nan
+    with pytest.raises(ValueError, match="hypothesis 1700"):
+        oa.roc.Custom(power)
+
+
 def test_a_function_that_indexes_its_sizes():
     roc = Custom(lambda a: anp.stack([a[0] ** 0.5, a[1] ** 0.2]), labels=["x", "y"])
     same = Custom(lambda a, k: a**k, k=pd.Series({"x": 0.5, "y": 0.2}))
