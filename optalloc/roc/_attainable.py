@@ -84,7 +84,7 @@ class Attainable(Polyline):
         randomize: bool,
     ) -> None:
         """`tests` is each hypothesis's row in `law`; `stepped` and `no_effect` go by curve."""
-        super().__init__(lines, hull=False)
+        super().__init__(lines)
         self._parameters, self.labels, self._given = parameters, labels, given
         self.alternative, self.randomize = alternative, flag(randomize, "randomize")
         self._law, self._tests, self._no_effect = law, tests, no_effect

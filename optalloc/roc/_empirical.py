@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from optalloc._display import ids
-from optalloc._inputs import Bools, Floats, Values, a_few, choice, count, positions, vector, warn
+from optalloc._inputs import (
+    Floats,
+    Values,
+    a_few,
+    choice,
+    count,
+    warn,
+)
 from optalloc.roc import _points
 from optalloc.roc._binormal import Binormal
+from optalloc.roc._binormal_fit import binormal_fits
+from optalloc.roc._columns import Columns, cases, columns, entries
 from optalloc.roc._contract import ROC, Spacing, shown
-from optalloc.roc._points import Points
-from optalloc.roc._polyline import Polyline
+from optalloc.roc._points import Name, Points
+from optalloc.roc._polyline import Lines, Polyline, hull
 
 #: How points become a curve, in words.
 FITS = {"hull": "concave hull", "smooth": "binormal fit", "linear": "points joined by lines"}
@@ -55,7 +65,8 @@ class Empirical(ROC):
     def __init__(
         self, fpr: Values, tpr: Values, method: str = "hull", *, n_controls: int | None = None
     ) -> None:
-        self._fit([_points.from_rates(fpr, tpr, _controls(n_controls), "")], None, method)
+        n, curves = _controls(n_controls), [_points.rates(fpr, tpr, "")]
+        self._fit(partial(_points.from_rates, controls=n), Columns(curves, None, None), method)
 
     @classmethod
     def from_points(
@@ -81,13 +92,12 @@ class Empirical(ROC):
         >>> oa.roc.Empirical.from_points(points).power(0.1).round(2).to_dict()
         {'a': 0.6, 'b': 0.25}
         """
-        items, labels = _items(curves, "curves")
-        n, points = _controls(n_controls), []
-        for name, pair in items:
+        given, n, pairs = entries(curves, "curves"), _controls(n_controls), []
+        for k, pair in enumerate(given.each):
             if not isinstance(pair, tuple | list | np.ndarray) or len(pair) not in (2, 3):
-                raise ValueError(f"the entry{name} in curves must be a pair (fpr, tpr)")
-            points.append(_points.from_rates(pair[0], pair[1], n, name))
-        return cls._of(points, labels, method)
+                raise ValueError(f"the entry{given.name(k)} in curves must be a pair (fpr, tpr)")
+            pairs.append(_points.rates(pair[0], pair[1], given.name(k)))
+        return cls._of(partial(_points.from_rates, controls=n), given._replace(each=pairs), method)
 
     @classmethod
     def from_scores(cls, scores: Values, is_case: Values, method: str = "hull") -> Self:
@@ -111,20 +121,14 @@ class Empirical(ROC):
         >>> oa.roc.Empirical.from_scores([0.1, 0.4, 0.35, 0.8], [0, 0, 1, 1]).auc
         array([0.75])
         """
-        case = _cases(is_case, scores)
-        items, labels = _columns(scores, "scores")
-        points = []
-        for name, column in items:
-            values = vector(np.asarray(column), f"scores{name}", missing=True)[0]
-            if values.size != case.size:
-                raise ValueError(
-                    f"scores{name} has {values.size:,} rows, but is_case has {case.size:,}"
-                )
-            cases, controls = (values[group & ~np.isnan(values)] for group in (case, ~case))
-            if not cases.size or not controls.size:
-                raise ValueError(f"scores{name} must include both a case and a control")
-            points.append(_points.from_scores(cases, controls, name))
-        return cls._of(points, labels, method)
+        case, given = cases(is_case, scores), columns(scores, "scores", missing=True)
+        for k in np.flatnonzero(given.lengths != case.size)[:1]:
+            raise ValueError(
+                f"scores{given.name(k)} has {given.lengths[k]:,} rows, but is_case has "
+                f"{case.size:,}"
+            )
+        given = given._replace(each=np.asarray(given.each))
+        return cls._of(partial(_points.from_scores, case=case), given, method)
 
     @classmethod
     def from_pvalues(cls, pvalues: Values, method: str = "hull") -> Self:
@@ -147,28 +151,34 @@ class Empirical(ROC):
         >>> oa.roc.Empirical.from_pvalues([0.001, 0.01, 0.04, 0.3]).power(0.04)
         array([0.75])
         """
-        items, labels = _columns(pvalues, "pvalues")
-        points = [_points.from_pvalues(np.asarray(sample), name) for name, sample in items]
-        return cls._of(points, labels, method)
+        return cls._of(_points.from_pvalues, columns(pvalues, "pvalues"), method)
 
     @classmethod
-    def _of(cls, points: list[Points], labels: pd.Index | None, method: str) -> Self:
+    def _of(cls, read: Callable[..., Points], data: Columns, method: str) -> Self:
         self = cls.__new__(cls)
-        self._fit(points, labels, method)
+        self._fit(read, data, method)
         return self
 
-    def _fit(self, points: list[Points], labels: pd.Index | None, method: str) -> None:
+    def _fit(self, read: Callable[..., Points], data: Columns, method: str) -> None:
+        """`read` turns some of the data into points, of which only the fitted curves are kept."""
         self.method = choice(method, "method", tuple(FITS))
+
+        def work(some: Any, name: Name) -> tuple[Floats, ...]:
+            points = read(some, name=name)
+            if method == "smooth":
+                return points.area(), points.resolution, *binormal_fits(points, name)
+            x, y = points.vertices()
+            return points.area(), points.resolution, *(hull(x, y) if method == "hull" else (x, y))
+
+        auc, resolution, *fitted = map(np.concatenate, zip(*data.in_batches(work), strict=True))
+        given = {"auc": auc, "resolution": resolution}
         if method == "smooth":
-            self._model: ROC = _smooth_fit(points, labels)
-        else:
-            self._model = Polyline([curve.vertices() for curve in points], method == "hull")
-        self._concave, self._corners = self._model._concave, self._model._corners
-        resolution = np.array([curve.resolution for curve in points])
-        given = {"auc": np.array([curve.area() for curve in points]), "resolution": resolution}
-        if method == "smooth":
+            self._model: ROC = _binormal(fitted[0], fitted[1], data.labels)
             given |= self._model._given
-        super().__init__({**self._model._parameters, "resolution": resolution}, labels, given)
+        else:
+            self._model = Polyline(Lines(*fitted))
+        self._concave, self._corners = self._model._concave, self._model._corners
+        super().__init__({**self._model._parameters, "resolution": resolution}, data.labels, given)
 
     auc = shown(
         "auc", "The area under the points themselves, whatever the method. Ties count a half."
@@ -218,8 +228,7 @@ class Empirical(ROC):
         )
 
 
-def _smooth_fit(points: list[Points], labels: pd.Index | None) -> Binormal:
-    effect, sd = np.array([curve.binormal() for curve in points]).T
+def _binormal(effect: Floats, sd: Floats, labels: pd.Index | None) -> Binormal:
     worse = effect < -1e-9
     if worse.any():
         warn(
@@ -232,41 +241,3 @@ def _smooth_fit(points: list[Points], labels: pd.Index | None) -> Binormal:
 
 def _controls(n_controls: int | None) -> int | None:
     return None if n_controls is None else count(n_controls, "n_controls")
-
-
-def _items(curves: Any, name: str) -> tuple[list[tuple[str, Any]], pd.Index | None]:
-    """Return each entry with the words that name it in a message, and the labels."""
-    labelled = isinstance(curves, Mapping | pd.DataFrame)
-    if not labelled and not isinstance(curves, list | tuple | np.ndarray):
-        raise ValueError(f"{name} must be a mapping or a list, not {type(curves).__name__}")
-    entries = list(curves.items() if labelled else enumerate(curves))
-    if not entries:
-        raise ValueError(f"{name} is empty: give one entry for each hypothesis")
-    labels = pd.Index([key for key, _ in entries]) if labelled else None
-    if labels is not None and not labels.is_unique:
-        raise ValueError(f"{name} has duplicate labels: {a_few(labels[labels.duplicated()])}")
-    return [(f" of {key!r}", entry) for key, entry in entries], labels
-
-
-def _columns(table: Values, name: str) -> tuple[list[tuple[str, Any]], pd.Index | None]:
-    """Return `_items` of the columns of a table, a mapping, or one column alone."""
-    if isinstance(table, Mapping | pd.DataFrame):
-        return _items(table, name)
-    try:
-        array = np.asarray(table, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must hold numbers, in columns of one length: {error}") from None
-    return _items(array.T, name) if array.ndim == 2 else ([("", array)], None)
-
-
-def _cases(is_case: Values, scores: Values) -> Bools:
-    rule = "is_case must be True or 1 for a case and False or 0 for a control"
-    try:
-        case, rows = vector(is_case, "is_case")
-    except ValueError as error:
-        raise ValueError(f"{rule}, as from group == 'case' ({error})") from None
-    if not np.isin(case, (0, 1)).all():
-        raise ValueError(f"{rule}, but holds {a_few(np.unique(case))}")
-    if rows is not None and isinstance(scores, pd.Series | pd.DataFrame):
-        case = case[positions(scores.index, rows, "is_case")]
-    return case == 1

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
-from optalloc._numerics import log, log_complement
+from optalloc._numerics import CHUNK, log, log_complement
 from optalloc.roc._contract import LOG_LARGEST, ROC
 
 #: A flat top gets this log slope. No power changes in double precision, yet every size keeps a
 #: finite marginal value, so that every p-value can be ranked and every budget spent.
 LOG_FLAT = -40.0
+_ROUNDS = 12
 
 
 def hull_vertices(x: Floats, y: Floats) -> Ints:
@@ -23,6 +24,25 @@ def hull_vertices(x: Floats, y: Floats) -> Ints:
     # The hull's slopes are the antitonic regression of the pieces' slopes.
     widths = np.diff(x)
     return isotonic_regression(np.diff(y) / widths, weights=widths, increasing=False).blocks
+
+
+def hull(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of the least concave curves above some that are laid end to end."""
+    for rounds in range(_ROUNDS + 1):
+        slope = np.diff(y) / np.diff(x)
+        dent = np.r_[False, (slope[1:] >= slope[:-1]) & (x[1:-1] > 0) & (x[1:-1] < 1), False]
+        if not dent.any():
+            break
+        # Dropping dents makes new ones. The few curves in which that goes on are done one by one.
+        if rounds == _ROUNDS:
+            edges = np.append(np.flatnonzero(x == 0), x.size)
+            for k in np.unique(np.searchsorted(edges, np.flatnonzero(dent))):
+                part = slice(edges[k - 1], edges[k])
+                dent[part] = True
+                dent[part.start + hull_vertices(x[part], y[part])] = False
+        kept = np.flatnonzero(~dent)
+        x, y = x[kept], y[kept]
+    return x, y
 
 
 class Lines:
@@ -35,23 +55,6 @@ class Lines:
         self.pieces = np.diff(self.first, append=x.size) - 1
         #: Of the piece to each vertex's right. A curve's last vertex has a value that is not used.
         self.slope = np.append(np.diff(y) / np.diff(x), 1.0)
-
-    @classmethod
-    def joining(cls, curves: Sequence[tuple[Floats, Floats]]) -> Lines:
-        return cls(*(np.concatenate(axis) for axis in zip(*curves, strict=True)))
-
-    def hull(self) -> Lines:
-        """Return the least concave curves above these."""
-        x, y = self.x, self.y
-        dents = 1 + np.flatnonzero((np.diff(self.slope) >= 0) & (x[1:] > 0) & (x[1:] < 1))
-        if not dents.size:
-            return self
-        keep = np.ones(x.size, bool)
-        for curve in np.unique(np.searchsorted(self.first, dents) - 1):
-            part = slice(self.first[curve], self.first[curve] + self.pieces[curve] + 1)
-            keep[part] = False
-            keep[part.start + hull_vertices(x[part], y[part])] = True
-        return Lines(x[keep], y[keep])
 
     def piece(self, curve: Ints, keys: Floats, value: Floats) -> Ints:
         """Return each curve's last piece whose key is below `value`, or else its first."""
@@ -70,16 +73,15 @@ class Lines:
 
 
 class Polyline(ROC):
-    """The curves through given points from (0, 0) to (1, 1), or their concave hulls."""
+    """The curves through given points from (0, 0) to (1, 1)."""
 
     _corners = True
 
-    def __init__(self, curves: Sequence[tuple[Floats, Floats]] | Lines, hull: bool) -> None:
-        lines = curves if isinstance(curves, Lines) else Lines.joining(curves)
+    def __init__(self, lines: Lines) -> None:
         super().__init__({"curve": np.arange(lines.first.size)}, None)
-        self._hull = lines.hull()
-        self._lines = self._hull if hull else lines
-        self._concave = self._lines.x.size == self._hull.x.size
+        x, y = hull(lines.x, lines.y)
+        self._concave = x.size == lines.x.size
+        self._lines, self._hull = lines, lines if self._concave else Lines(x, y)
         self._log_slopes = np.maximum(log(self._hull.slope), LOG_FLAT)
         # Minus the log price at which a size reaches each vertex, which rises along a curve.
         self._arrival = -(np.roll(self._log_slopes, 1) + log_complement(self._hull.log_x))
@@ -116,8 +118,8 @@ class Polyline(ROC):
         k = np.flatnonzero((weight > 0) & (hull.x < 1) & (-self._log_slopes <= keys[-1]))
         weight, log_slope, (left, right) = weight[k], self._log_slopes[k], hull.log_x[[k, k + 1]]
         log_rest = log_complement(left)
-        stop = np.searchsorted(keys, self._arrival[k + 1])
-        start = np.minimum(np.searchsorted(keys, -(log_slope + log_rest), "right"), stop)
+        stop = _found(keys, self._arrival[k + 1], "left")
+        start = np.minimum(_found(keys, -(log_slope + log_rest), "right"), stop)
 
         def since(step: Ints, values: Floats) -> np.ndarray:
             return np.cumsum(np.bincount(step, values, n + 1))[:n]
@@ -149,3 +151,11 @@ class Polyline(ROC):
     def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
         log_p = special.log_ndtr(-noise)
         return np.where(null, log_p, self._log_size_for(np.exp(log_p)))
+
+
+def _found(keys: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
+    """Return `np.searchsorted`. Among more keys than the cache holds, it pays to go in order."""
+    order = np.argsort(values) if keys.size > CHUNK else slice(None)
+    places = np.empty(values.size, np.intp)
+    places[order] = np.searchsorted(keys, values[order], side)
+    return places

@@ -1,9 +1,11 @@
 """Curves from points, scores and p-values."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import optimize, special
 from sklearn import metrics
 
 import optalloc as oa
@@ -32,6 +34,51 @@ def test_hull_is_the_best_mixture_of_two_thresholds():
         i, j = np.meshgrid(np.flatnonzero(fpr < size), np.flatnonzero(fpr >= size))
         best = (tpr[i] + (tpr[j] - tpr[i]) * (size - fpr[i]) / (fpr[j] - fpr[i])).max()
         assert roc.power(size)[0] == pytest.approx(best)
+
+
+def test_a_hull_whose_dents_come_to_light_one_by_one():
+    # Each point of the arc is below the chord only once the next has gone.
+    fpr = np.linspace(0.01, 0.5, 50)
+    arc = fpr, np.r_[0.3 * fpr[:-1] ** 0.9, 0.9]
+    roc = Empirical.from_points([([0.2], [0.5]), arc, ([0.1], [0.4])])
+    np.testing.assert_allclose(roc.power(0.1), [0.25, 0.18, 0.4])
+
+
+@pytest.mark.parametrize("method", ["hull", "linear", "smooth"])
+@pytest.mark.parametrize("source", ["pvalues", "scores"])
+def test_thousands_of_curves_at_once_equal_each_alone(source, method):
+    rng, m, case = np.random.default_rng(0), 3500, np.arange(40) % 2 == 0
+    z = rng.normal(rng.uniform(0.8, 1.2, m) * case[:, None], 1).round(1)
+    z[:6] = np.array([-1, -2, 1, 0, 3, 2])[:, None]  # so that every curve can be smoothed
+
+    def build(scores):
+        if source == "scores":
+            return Empirical.from_scores(scores, case, method)
+        return Empirical.from_pvalues(special.ndtr(-scores - 1), method)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*worse than chance")
+        together, sizes = build(z), np.array([[1e-3], [0.05], [0.4]])
+        for k in rng.choice(m, 12):
+            alone = build(z[:, k])
+            np.testing.assert_allclose(together.power(sizes)[:, [k]], alone.power(sizes), 1e-6)
+            assert together.auc[k] == pytest.approx(alone.auc[0])
+            assert together.resolution[k] == alone.resolution[0]
+    z[:, 3210] = np.nan
+    with pytest.raises(ValueError, match=f"{source} of 3210 must"):
+        build(z)
+
+
+def test_a_smooth_fit_maximises_the_likelihood():
+    fpr, tpr = np.array([0.02, 0.1, 0.3, 0.7]), np.array([0.3, 0.45, 0.8, 0.9])
+
+    def loss(x):
+        fitted = special.ndtr((x[0] + special.ndtri(np.r_[0, fpr, 1])) / x[1])
+        return -np.diff(np.r_[0, tpr, 1]) @ np.log(np.diff(fitted))
+
+    best = optimize.minimize(loss, [1, 1], method="Nelder-Mead", tol=1e-12).x
+    roc = Empirical(fpr, tpr, "smooth")
+    np.testing.assert_allclose(roc.power(fpr), Binormal(*best).power(fpr), rtol=1e-6)
 
 
 def test_linear_has_the_hulls_sizes_and_the_points_power():
