@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
-from optalloc._numerics import CHUNK, log, log_complement
+from optalloc._numerics import CHUNK, log, log_complement, over_chunks
 from optalloc.roc._contract import LOG_LARGEST, ROC
 
 #: A flat top gets this log slope. No power changes in double precision, yet every size keeps a
@@ -112,35 +112,45 @@ class Polyline(ROC):
         pass over the pieces gives every sum, however many prices there are.
         """
         hull, order = self._hull, np.argsort(-log_prices)
-        keys, n = -log_prices[order], log_prices.size
-        weight = np.bincount(self._parameters["curve"], weights, hull.first.size)
-        weight = np.repeat(weight, hull.pieces + 1)
-        k = np.flatnonzero((weight > 0) & (hull.x < 1) & (-self._log_slopes <= keys[-1]))
-        weight, log_slope, (left, right) = weight[k], self._log_slopes[k], hull.log_x[[k, k + 1]]
-        log_rest = log_complement(left)
-        stop = _found(keys, self._arrival[k + 1], "left")
-        start = np.minimum(_found(keys, -(log_slope + log_rest), "right"), stop)
-
-        def since(step: Ints, values: Floats) -> np.ndarray:
-            return np.cumsum(np.bincount(step, values, n + 1))[:n]
-
-        def while_partial(values: Floats) -> Floats:
-            values = np.where(start < stop, weight * values, 0.0)
-            return since(start, values) - since(stop, values)
-
+        keys = -log_prices[order]
+        by_curve = np.bincount(self._parameters["curve"], weights, hull.first.size)
+        # A part costs as much as its prices, so it has about as many pieces, or more.
+        curves = max(CHUNK, keys.size) * by_curve.size // hull.x.size + 1
+        changes = np.zeros((3, keys.size + 1))
+        for first in range(0, by_curve.size, curves):
+            part = slice(first, first + curves)
+            weight = np.repeat(by_curve[part], hull.pieces[part] + 1)
+            self._add_changes(changes, keys, hull.first[first], weight, costs)
+        whole, level, rate = np.cumsum(changes[:, :-1], axis=1)
         # Within a piece, 1 − size is the price over the slope.
         bounded = np.clip(-keys, -700.0, 700.0)
-        if costs:
-            length = log_rest - log_complement(np.minimum(right, LOG_LARGEST))
-            part = while_partial(log_slope + log_rest) - bounded * while_partial(np.ones(k.size))
-        else:
-            length = hull.x[k + 1] - hull.x[k]
-            part = while_partial(1 - hull.x[k]) - np.exp(bounded) * while_partial(
-                np.exp(-log_slope)
-            )
-        sums = np.empty(n)
-        sums[order] = since(stop, weight * length) + np.maximum(part, 0.0)
+        sums = np.empty(keys.size)
+        sums[order] = whole + np.maximum(level - rate * (bounded if costs else np.exp(bounded)), 0)
         return sums
+
+    def _add_changes(
+        self, changes: Floats, keys: Floats, first: int, weight: Floats, costs: bool
+    ) -> None:
+        """Note where the three parts of `_summed` change, for the vertices from `first` on."""
+        hull, part = self._hull, slice(first, first + weight.size)
+        k = np.flatnonzero(
+            (weight > 0) & (hull.x[part] < 1) & (-self._log_slopes[part] <= keys[-1])
+        )
+        weight, k = weight[k], k + first
+        log_slope, log_rest = self._log_slopes[k], log_complement(hull.log_x[k])
+        stop = _found(keys, self._arrival[k + 1], "left")
+        start = _found(keys, -(log_slope + log_rest), "right")
+        if costs:
+            length = log_rest - log_complement(np.minimum(hull.log_x[k + 1], LOG_LARGEST))
+            level, rate = log_slope + log_rest, np.ones(k.size)
+        else:
+            length, level, rate = hull.x[k + 1] - hull.x[k], 1 - hull.x[k], np.exp(-log_slope)
+        changes[0] += np.bincount(stop, weight * length, keys.size + 1)
+        weight = weight * (start < stop)
+        for change, values in zip(changes[1:], (weight * level, weight * rate), strict=True):
+            change += np.bincount(start, values, change.size) - np.bincount(
+                stop, values, change.size
+            )
 
     def _log_size_for(self, power: Floats) -> Floats:
         lines = self._lines
@@ -155,7 +165,11 @@ class Polyline(ROC):
 
 def _found(keys: Floats, values: Floats, side: Literal["left", "right"]) -> Ints:
     """Return `np.searchsorted`. Among more keys than the cache holds, it pays to go in order."""
-    order = np.argsort(values) if keys.size > CHUNK else slice(None)
     places = np.empty(values.size, np.intp)
-    places[order] = np.searchsorted(keys, values[order], side)
+
+    def work(part: slice) -> None:
+        order = np.argsort(values[part]) if keys.size > CHUNK // 16 else slice(None)
+        places[part][order] = np.searchsorted(keys, values[part][order], side)
+
+    over_chunks(work, values.size)
     return places
