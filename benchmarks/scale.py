@@ -1,8 +1,8 @@
 """Time and memory at genome scale, against scipy's BH on as many p-values in the same run.
 
-    python -m benchmarks.scale [targets] [cliffs] [shapes] [growth] [optimisers]
+    python -m benchmarks.scale [targets] [shapes] [growth] [optimisers]
 
-With no section named, it runs them all, which takes about half an hour. Each row runs in
+With no section named, it runs them all, which takes over an hour and 13 GB. Each row runs in
 a process of its own, so that its peak memory is its own; that figure includes Python, the
 libraries and the inputs.
 """
@@ -98,7 +98,7 @@ SHAPES = [
     "t, common df",
     "t, all rejected",
 ]
-#: Ordinary inputs that are hard to do quickly, and their targets in units at M = 10⁶.
+#: Ordinary inputs that are hard to do quickly, and the targets at M = 10⁶ that `cliffs` prints.
 CLIFFS = {
     "t, df from 3 to 60: δ† decisions": 6,
     "t, df from 3 to 60: δ* decisions": 6,
@@ -111,7 +111,7 @@ CLIFFS = {
     "mixed: δ† decisions": 15,
     "mixed: δ* decisions": 15,
 }
-#: These are fitted or checked curve by curve, and are timed up to a hundredth of the greatest M.
+#: These cannot be interpolated between hypotheses.
 ONE_BY_ONE = [f"{family}: δ* {field}" for family in ("empirical", "custom") for field in FIELDS]
 
 
@@ -215,16 +215,6 @@ def targets(run: Run) -> None:
         row(name, f"{units:.1f}", verdict, f"{seconds:.2f}", f"{peak:.2f}")
 
 
-def cliffs(run: Run) -> None:
-    columns = "BH, s", "optalloc, s", "units", "target", "M = 20,000, same units", "target"
-    row(f"M = {run.m:,}", *columns, header=True)
-    for name in run.rows(CLIFFS):
-        (seconds, units, _), small = run.measure(name, repeats=2), run.measure(name, 20_000)[1]
-        cells = f"{units:.1f}", run.verdict(units, CLIFFS[name])
-        smaller = f"{small:.1f}", run.verdict(small, CLIFFS[name] / 5)
-        row(name, f"{seconds / units:.2f}", f"{seconds:.2f}", *cells, *smaller)
-
-
 def shapes(run: Run) -> None:
     cases = [f"{rule} {field}" for rule in RULES for field in FIELDS]
     row(f"units at M = {run.m:,}", *cases, header=True)
@@ -237,10 +227,8 @@ def growth(run: Run) -> None:
     row("seconds (peak GB)", *(f"M = {m:,}" for m in counts), header=True)
     headline = [name for name in TARGETS if name.startswith(("allocate", "control"))]
     for name in run.rows([*headline, *CLIFFS, *ONE_BY_ONE]):
-        reached = counts[:-2] if name in ONE_BY_ONE else counts
-        found = [run.measure(name, m, 1) for m in reached]
-        cells = [f"{seconds:.2f} ({peak:.1f})" for seconds, _, peak in found]
-        row(name, *cells, *["not run"] * (len(counts) - len(reached)))
+        found = [run.measure(name, m, 1) for m in counts]
+        row(name, *(f"{seconds:.2f} ({peak:.1f})" for seconds, _, peak in found))
 
 
 def slsqp(effect: np.ndarray) -> float:
@@ -280,7 +268,7 @@ def optimisers(_: Run) -> None:
     )
 
 
-SECTIONS = {table.__name__: table for table in (targets, cliffs, shapes, growth, optimisers)}
+SECTIONS = {table.__name__: table for table in (targets, shapes, growth, optimisers)}
 
 
 @click.command(help=__doc__)

@@ -46,13 +46,18 @@ def seconds(work: Callable[[], object]) -> tuple[float, float]:
     return tuple(np.min(times, axis=0))
 
 
+def both(m: int, replicates: int, df: int | None) -> list[tuple[float, float]]:
+    """Return the `seconds` of `compare` and of the loop."""
+    effect = np.abs(np.random.default_rng(m).normal(2, 1, m))
+    roc = oa.roc.Gaussian(effect) if df is None else oa.roc.StudentT(effect, df)
+    ours = partial(oa.compare, roc, replicates=replicates, rng=0, progress=False)
+    return [seconds(ours), seconds(partial(loop, effect, replicates, df))]
+
+
 def main() -> None:
     print("        M  replicates  test  compare (s)  loop (s)  ratio  ratio of processor time")
     for m, replicates, df in CASES:
-        effect = np.abs(np.random.default_rng(m).normal(2, 1, m))
-        roc = oa.roc.Gaussian(effect) if df is None else oa.roc.StudentT(effect, df)
-        ours = seconds(partial(oa.compare, roc, replicates=replicates, rng=0, progress=False))
-        peer = seconds(partial(loop, effect, replicates, df))
+        ours, peer = both(m, replicates, df)
         print(
             f"{m:9,}  {replicates:10,}  {'z' if df is None else 't':>4}  {ours[0]:11.2f}  "
             f"{peer[0]:8.2f}  {ours[0] / peer[0]:5.2f}  {ours[1] / peer[1]:23.2f}",
