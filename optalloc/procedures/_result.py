@@ -232,8 +232,8 @@ class Result(Printable):
         facts += [("tested", "; ".join(account)), *notes, ("rule", self.method)]
         shown = np.arange(rows)
         if rows > SHOWN_ROWS:
-            shown = np.argpartition(self._adjusted, SHOWN_ROWS)[:SHOWN_ROWS]
-            shown = shown[np.lexsort((self._pvalues[shown], self._adjusted[shown]))]
+            values = pd.DataFrame({"adjusted": self._adjusted, "p": self._pvalues}, copy=False)
+            shown = values.nsmallest(SHOWN_ROWS, ["adjusted", "p"]).index.to_numpy()
             facts.append(("table", f"the {SHOWN_ROWS} smallest adjusted p-values"))
         table = pd.DataFrame({"id": ids(self._labels, rows)[shown], "pvalue": self._pvalues[shown]})
         table["adjusted"], table["reject"] = self._adjusted[shown], self._reject[shown]
