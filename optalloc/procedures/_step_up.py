@@ -160,7 +160,7 @@ def _step_up_sum(
     size_sum, most = sizes.sum_over(counted), q * int(counted.sum())
     if corrected:
         last = size_sum.log_price_for(most, scales.odds)
-        costs = np.exp(sizes.cells.log_costs(np.array([last]), negligible=1e-11)[0])
+        costs = np.exp(sizes.cells.log_costs(np.array([last]), error=1e-8, negligible=1e-10)[0])
         size_sum = SizeSum(sizes.cells, np.exp(costs) * counted)
     elif sizes.cells.count and len(sizes) >= _WORTH_BOUNDING:
         last = size_sum.log_price_for(1.01 * most, scales.size, error=1e-4)
@@ -219,11 +219,23 @@ class StepUp(RankedRule):
         return k
 
     def adjusted(self) -> Floats:
-        log_prices = self._log_prices
-        ratios = sweep(self._size_sum, log_prices, scales.size) / np.arange(1, log_prices.size + 1)
+        log_prices, n = self._log_prices, self._below_one()
+        ratios = np.full(log_prices.size, np.inf)
+        ratios[:n] = sweep(self._size_sum, log_prices[:n], scales.size) / np.arange(1, n + 1)
         # Of tied ranks, the last speaks for all.
         ratios[:-1][log_prices[1:] == log_prices[:-1]] = np.inf
-        return self._by_hypothesis(self._penalty * np.minimum.accumulate(ratios[::-1])[::-1])
+        least = np.minimum.accumulate(ratios[::-1])[::-1]
+        return self._by_hypothesis(np.minimum(self._penalty * least, 1.0))
+
+    def _below_one(self) -> int:
+        """Return a rank after which every adjusted p-value is 1. The last ranks are the dearest."""
+        n = self._log_prices.size
+        if n < _WORTH_BOUNDING or not self.sizes.cells.count:
+            return n
+        edges = (n * np.linspace(0.76, 1, 13)).astype(np.intp)
+        least = self._size_sum.totals(self._log_prices[edges[:-1]], scales.size, 1e-4)
+        below = self._penalty * least < (1 + _DOUBTS[0]) * edges[1:]
+        return int(edges[1:][below].max(initial=edges[0]))
 
     def crossing(self, reject: Bools) -> Crossing:
         return self._at(self._size_sum.log_price_for(self._q * int(reject.sum()), scales.size))

@@ -70,8 +70,14 @@ class Binormal(ROC):
     def _with(self, parameters: Parameters) -> Self:
         touch = parameters["touch"]
         if (unknown := np.flatnonzero(np.isnan(touch))).size:
-            touch = touch.copy()
-            touch[unknown] = _touching_point(*(parameters[k][unknown] for k in ("effect", "sd")))
+            effect, sd, touch = (
+                parameters["effect"][unknown],
+                parameters["sd"][unknown],
+                touch.copy(),
+            )
+            # The solvers ask for one curve at several prices in a row.
+            new = np.r_[True, (np.diff(effect) != 0) | (np.diff(sd) != 0)]
+            touch[unknown] = _touching_point(effect[new], sd[new])[np.cumsum(new) - 1]
         return super()._with({**parameters, "touch": touch})
 
     def _with_effects(self, effects: Floats) -> ROC:

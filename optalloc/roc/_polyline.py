@@ -113,7 +113,7 @@ class Polyline(ROC):
         """
         hull, order = self._hull, np.argsort(-log_prices)
         keys = -log_prices[order]
-        by_curve = np.bincount(self._parameters["curve"], weights, hull.first.size)
+        by_curve = np.bincount(self._parameters["curve"], weights, hull.first.size).astype(float)
         # A part costs as much as its prices, so it has about as many pieces, or more.
         curves = max(CHUNK, keys.size) * by_curve.size // hull.x.size + 1
         changes = np.zeros((3, keys.size + 1))

@@ -141,14 +141,12 @@ class Cells(Tree):
             along += np.abs(line @ _NODES.to_series[-4:].T).max(axis=-1)
             own = np.moveaxis(sums, 1 + axis, -1).reshape(len(moments), -1, ORDER)[:, 0]
             bunched = np.maximum(bunched, np.abs(own @ _NODES.polynomials[:, -3:]).max(axis=1))
-        # An error oscillates, so it cancels among the members as far as the highest polynomials
-        # do. Only over a plane is that safe to count on. The factors come from comparing the
-        # estimates with exact sums.
-        weight = moments[:, 0]
-        bunched = np.clip(bunched, weight / 18, weight)
-        error = error * (np.minimum(3 * bunched, weight) if self.axes > 1 else weight)
+        # An error oscillates, so it cancels among the members about as far as the highest
+        # polynomials do. The factors come from comparing the estimates with exact sums.
+        share = np.clip(bunched / moments[:, 0], 1 / 18, 1.0)
         # Where sizes leave 0, the terms may seem to decay by chance, so no decay is assumed.
-        return np.maximum(error, along * bunched * (values == 0).any(axis=-1))
+        error = np.maximum(error, along * share * (values == 0).any(axis=-1)) * moments[:, 0]
+        return error * np.minimum(3 * share, 1.0) if self.axes > 1 else error
 
     def log_costs(
         self,

@@ -53,14 +53,18 @@ class _Blocks(NamedTuple):
 
 
 def sweep(
-    size_sum: SizeSum, log_prices: Floats, measure: Measure, error: float = ERROR, base: float = 0.0
+    size_sum: SizeSum,
+    log_prices: Floats,
+    measure: Measure,
+    error: float | None = None,
+    base: float = 0.0,
 ) -> Floats:
     """Return the sum at each of some falling prices, off by about the share `error` at most.
 
     If the sum is to be added to at least `base`, the share is of both together.
     """
-    if size_sum.cells.creased:  # the estimates then run low
-        error /= 4
+    if error is None:
+        error = ERROR / 4 if size_sum.cells.creased else ERROR  # at a crease, estimates run low
     new = np.r_[True, log_prices[1:] != log_prices[:-1]][: log_prices.size]
     prices = log_prices if new.all() else log_prices[new]
     direct = ~np.isfinite(prices) | (prices.size * size_sum.cells.m <= 4 * CHEAP)
@@ -149,5 +153,10 @@ def _divide(
 
 
 def _last_terms(values: Floats) -> Floats:
-    """Return the error of a Chebyshev series. At a kink it is several times the last terms."""
-    return 5 * np.abs(_NODES.to_series[-4:] @ values).max(axis=0)
+    """Return the error of a Chebyshev series. At a kink it is several times the last terms.
+
+    The sharper the kink, the slower they decay, and the greater that factor is.
+    """
+    before, last = np.abs(_NODES.to_series[-8:] @ values).reshape(2, 4, -1).max(axis=1)
+    decay = last / (np.maximum(before, last) + 1e-320)
+    return last * np.maximum(30 * decay, 5)

@@ -5,7 +5,9 @@ import pytest
 from scipy import special
 
 import optalloc as oa
+from optalloc.procedures import decision_of
 from optalloc.procedures._rule import RankedRule
+from optalloc.procedures._step_up import StepUp
 from optalloc.sizes import SizePath, _tree, scales, sweep
 from tests.catalogue import CATALOGUE
 from tests.plain import RULES, Plain, problem, run
@@ -181,6 +183,17 @@ def test_ranking_only_the_small_pvalues_changes_no_decision(rule, monkeypatch):
     assert 0 < short.sum() < max(ranked) < p.size / 2
     monkeypatch.setattr(RankedRule, "_among", lambda self, possible: self)
     np.testing.assert_array_equal(short, run(rule, p, oa.OptimalSizes(roc, importance)).reject)
+
+
+@pytest.mark.parametrize("rule", ["hsu", "fdr-arbitrary"])
+def test_skipping_the_ranks_that_adjust_to_1_changes_nothing(rule, monkeypatch):
+    effect, p = problem(np.random.default_rng(6), 12_000)
+    sizes = oa.OptimalSizes(oa.roc.Gaussian(effect))
+    result = run(rule, p, sizes)
+    assert decision_of(result).rule._below_one() < p.size
+    short = result.adjusted
+    monkeypatch.setattr(StepUp, "_below_one", lambda self: p.size)
+    np.testing.assert_allclose(short, run(rule, p, sizes).adjusted, rtol=1e-6)
 
 
 @pytest.mark.parametrize("axes", [1, 2, 3])
