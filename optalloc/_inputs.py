@@ -42,6 +42,12 @@ def a_few(items: Iterable[Any], total: int | None = None, most: int = 5) -> str:
     return listed if total <= most else f"{listed} and {total - most:,} more"
 
 
+def spelled(value: Any) -> str:
+    """Return a value that a caller names as a file spells it: 1, and not 1.0."""
+    whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value)) if whole else str(value).strip()
+
+
 def number(value: Any, name: str) -> float:
     """Return one finite number."""
     if isinstance(value, np.ndarray) and value.ndim == 0:

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from optalloc._display import counted
-from optalloc._inputs import Bools, a_few
+from optalloc._inputs import Bools, a_few, spelled
 from optalloc.io._cell_values import among, as_text, composed, flags
 from optalloc.io._messages import clipped, where_option
 from optalloc.io._rows import Rows
@@ -22,9 +22,6 @@ def checked_where(where: Mapping[str, Any] | None) -> dict[str, list[str]]:
     """Return the cells that each header of the caller's filter may hold, as text."""
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where must map headers to values, such as {{'cluster': 3}}: {where!r}")
-
-    def spelled(value: Any) -> str:
-        return str(int(value) if isinstance(value, float) and value.is_integer() else value).strip()
 
     return {
         str(header): list(map(spelled, value if isinstance(value, list | tuple | set) else [value]))

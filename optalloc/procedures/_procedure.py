@@ -55,7 +55,7 @@ class Guarantee:
                 f"correction was made. The proven bound is {rounded_up(min(self._bound, 1.0), 4)}"
             )
         *first, last = self.premises
-        return f"{claim}, provided that {'; '.join(first)}; and {last}.{self.caution}"
+        return f"{claim}, provided that {'; '.join(first)}; and {last}. {self.caution}".rstrip()
 
 
 def option(default: Any, kind: Any, text: str, simulated: bool = False) -> Any:
@@ -135,6 +135,11 @@ class Procedure(ABC):
         return False
 
     @property
+    def caution(self) -> str:
+        """A sentence that must go with the rule's results, real or simulated, if there is one."""
+        return ""
+
+    @property
     def learns(self) -> bool:
         """Whether the study that is tested also shapes the weights."""
         return getattr(self, "learner", None) is not None
@@ -164,7 +169,7 @@ class Procedure(ABC):
         if rule.sizes.user_defined:
             premises.append("the sizes never fall as alpha grows, which was checked on a grid only")
         scope = " under any dependence" * (self.dependence == "arbitrary")
-        return Guarantee(self.error_rate, self.q, scope, tuple(premises))
+        return Guarantee(self.error_rate, self.q, scope, tuple(premises), caution=self.caution)
 
     def proven(self, sizes: SizePath) -> bool:
         """Return whether control is proven for these sizes, before any study is seen."""

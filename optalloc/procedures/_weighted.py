@@ -15,7 +15,7 @@ import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints, flag
 from optalloc._numerics import log
-from optalloc.procedures._procedure import Baseline, Guarantee, Procedure, option
+from optalloc.procedures._procedure import Baseline, Procedure, option
 from optalloc.procedures._rule import ROUNDING, Crossing, Evidence, Rule
 from optalloc.procedures._step_down import Fwer
 from optalloc.procedures._step_up import Fdr
@@ -221,11 +221,10 @@ class WeightedFdr(Procedure):
             given = Weights(evidence, weights, np.zeros(len(sizes), np.intp))
         return WeightedStepUp(given, sizes, self.q, evidence.p, cut, self.adaptive)
 
-    def guarantee(self, rule: Rule) -> Guarantee:
-        caution = (
-            " With correlated tests, such as genes, an adaptive rule's FDR can exceed its level."
-        )
-        return replace(super().guarantee(rule), caution=caution * self.adaptive)
+    @property
+    def caution(self) -> str:
+        words = "With correlated tests, such as genes, an adaptive rule's FDR can exceed its level."
+        return words * self.adaptive
 
     def method(self, rule: Rule) -> str:
         source = "learned from the other folds" if self.learns else "frozen from the sizes"

@@ -166,9 +166,8 @@ def remarks(procedures: list[Procedure]) -> list[tuple[str, str]]:
     facts = []
     if any(procedure.learns for procedure in procedures):
         facts.append(("trust", "learned anew in each simulated study, except in a single step"))
-    if any(getattr(procedure, "adaptive", False) for procedure in procedures):
-        facts.append(("caution", "with correlated tests, the adaptive rules can exceed their FDR"))
-    return facts
+    cautions = dict.fromkeys(procedure.caution for procedure in procedures)
+    return facts + [("caution", caution) for caution in cautions if caution]
 
 
 def predicted(forecast: Forecast) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._inputs import Bools, Floats, Ints, a_few
+from optalloc._inputs import Bools, Floats, Ints, a_few, spelled
 
 _CONTROL = re.compile(
     r"(?i)(healthy[ _]?)?(controls?|ctrl|ctl)|healthy|hc|normal|benign|placebo|vehicle|mock|sham|"
@@ -56,14 +56,8 @@ class Layout:
         return np.lexsort((self.blocks, self.outcome)).reshape(2, -1)
 
 
-def label(value: Any) -> str:
-    """Return a group's name as a file spells it: 1, and not 1.0."""
-    whole = isinstance(value, float | np.floating) and float(value).is_integer()
-    return str(int(value)) if whole else str(value).strip()
-
-
 def _labels(column: pd.Series) -> pd.Series:
-    return column.map(label, na_action="ignore").astype(object)
+    return column.map(spelled, na_action="ignore").astype(object)
 
 
 def _tally(labels: pd.Series) -> str:
@@ -74,7 +68,7 @@ def _tally(labels: pd.Series) -> str:
 
 def _group(given: Any, role: str, labels: pd.Series) -> str:
     """Return the label that the caller means: True also finds TRUE, or 1."""
-    present, wanted = set(labels.dropna()), label(given)
+    present, wanted = set(labels.dropna()), spelled(given)
     spellings = {wanted.casefold(), *([str(int(given))] if isinstance(given, bool) else [])}
     found = [wanted] if wanted in present else [x for x in present if x.casefold() in spellings]
     if len(found) != 1:
@@ -91,7 +85,7 @@ def _two_groups(
         None if given is None else _group(given, role, labels)
         for role, given in (("control", control), ("case", case))
     ]
-    rest = [x for x in map(label, sorted(column.dropna().unique())) if x not in chosen]
+    rest = [x for x in map(spelled, sorted(column.dropna().unique())) if x not in chosen]
     if chosen[0] is not None and chosen[0] == chosen[1]:
         raise ValueError(f"case and control are both {chosen[0]!r}: name two groups")
     if len(rest) < chosen.count(None):

@@ -188,7 +188,9 @@ def test_the_adaptive_baseline_is_storeys_and_a_fixed_trust_can_be_adaptive_too(
 
 def test_frozen_weights_hold_the_adaptive_fdr():
     roc = oa.roc.Gaussian(np.linspace(0.5, 4, 12))
-    table = oa.compare(roc, 0.2, 0.7, 1500, 0, adaptive=True).to_frame().set_index("method")
+    comparison = oa.compare(roc, 0.2, 0.7, 1500, 0, adaptive=True)
+    assert "correlated" in str(comparison)
+    table = comparison.to_frame().set_index("method")
     assert 0.1 < table.fdr["optimal-fdr"] <= 0.2 + 3 * table.fdr_se["optimal-fdr"]
 
 
