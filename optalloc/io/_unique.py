@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,10 +25,16 @@ def is_unique(text: Column) -> bool:
     """
     if len(text) > CHUNK:
         prints = np.concatenate(over_chunks(lambda part: _fingerprints(text[part]), len(text)))
-        prints.sort()
-        if (prints[1:] != prints[:-1]).all():
-            return True
+        high = prints >= 1 << 63
+        with ThreadPoolExecutor(2) as pool:
+            if all(pool.map(_all_differ, (prints[high], prints[~high]))):
+                return True
     return len(pc.unique(text)) == len(text)
+
+
+def _all_differ(numbers: np.ndarray) -> bool:
+    numbers.sort()
+    return bool((numbers[1:] != numbers[:-1]).all())
 
 
 def _fingerprints(text: Column) -> np.ndarray:

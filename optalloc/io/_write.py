@@ -120,7 +120,7 @@ def _write(table: pa.Table, destination: PathLike, advance: Advance) -> None:
         sys.stdout.flush()
         # Notebooks and test runners replace standard output with a stream for text only.
         binary = getattr(sys.stdout, "buffer", None)
-        write = binary.write if binary else lambda data: sys.stdout.write(data.decode())
+        write = binary.write if binary else lambda data: sys.stdout.write(bytes(data).decode())
         _write_text(table, write, ",", advance)
         sys.stdout.flush()
         return
@@ -165,6 +165,12 @@ def _spelled_once(column: Any) -> Any:
     return coded.dictionary.view(pa.float64()).cast(pa.string()).take(coded.indices)
 
 
+def _may_hold(text: Any, marks: str) -> bool:
+    """Tell whether any of the marks is among a column's bytes, which is quick to see."""
+    blocks = (bytes(chunk.buffers()[2] or b"") for chunk in text.chunks)
+    return any(mark in block for block in blocks for mark in marks.encode())
+
+
 def _write_text(
     table: pa.Table, write: Callable[[bytes], Any], delimiter: str, advance: Advance
 ) -> None:
@@ -175,7 +181,8 @@ def _write_text(
         if column.type not in (pa.string(), pa.large_string()):
             continue
         # Arrow quotes all text or none, and most tables need none.
-        if not matches(column, f'^[-+=@]|["\r\n{delimiter}]').any():
+        marks = f'"\r\n{delimiter}'
+        if not (_may_hold(column, "-+=@" + marks) and matches(column, f"^[-+=@]|[{marks}]").any()):
             continue
         quoting = "needed"
         formulas = column.filter(pc.match_substring_regex(column, _FORMULA))
@@ -194,12 +201,12 @@ def _write_text(
         include_header=False, delimiter=delimiter, quoting_style=quoting
     )
 
-    def lines(batch: pa.Table) -> tuple[bytes, int]:
+    def lines(batch: pa.Table) -> tuple[pa.Buffer, int]:
         if quoting == "none":  # or else the numbers would be quoted too
             batch = pa.table([_spelled_once(column) for column in batch], batch.column_names)
         sink = pa.BufferOutputStream()
         arrow_csv.write_csv(batch, sink, options)
-        return sink.getvalue().to_pybytes(), len(batch)
+        return sink.getvalue(), len(batch)
 
     for text, rows in _in_order(lines, _batches(table, _BATCH_ROWS)):
         write(text)
