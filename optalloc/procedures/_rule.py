@@ -155,6 +155,12 @@ class RankedRule(Rule):
         """The prices in rank order."""
         return -np.sort(-self._entry[~np.isnan(self._entry)])
 
+    def _rank_all(self) -> None:
+        """Find every rank's hypothesis and price with one sort, for a caller who needs them all."""
+        rows = np.flatnonzero(~np.isnan(self._entry))
+        self._sorted = rows[np.argsort(-self._entry[rows])]
+        self._log_prices = self._entry[self._sorted]
+
     def _first(self, n: int) -> Ints:
         """Return the hypotheses of the first n ranks, and any that tie with the last."""
         log_prices = self._log_prices

@@ -219,6 +219,7 @@ class StepUp(RankedRule):
         return k
 
     def adjusted(self) -> Floats:
+        self._rank_all()
         log_prices, n = self._log_prices, self._below_one()
         ratios = np.full(log_prices.size, np.inf)
         ratios[:n] = sweep(self._size_sum, log_prices[:n], scales.size) / np.arange(1, n + 1)
