@@ -105,9 +105,10 @@ def remaining_totals(
         base = np.expm1(min(most, _SATURATED)) / 2 if measure is scales.cost else most / 2
         later = base + sweep(size_sum, log_prices[ranks], measure, base=base)
         sums = _with_own(size_sum.cells, rows, log_prices[ranks], later, measure) - base
-        most = max(most, sums.max())
         yield start, sums
-        start, length = ranks.stop, min(4 * length, longest) if most < 0.1 else length
+        # While S soars towards certainty, short stretches let the digits be dropped sooner.
+        soaring, most = sums.max() > max(2 * most, 0.1), max(most, sums.max())
+        start, length = ranks.stop, length if soaring else min(4 * length, longest)
 
 
 def _with_own(

@@ -8,7 +8,8 @@ import optalloc as oa
 from optalloc.procedures import decision_of
 from optalloc.procedures._rule import RankedRule
 from optalloc.procedures._step_up import StepUp
-from optalloc.sizes import SizePath, _tree, scales, sweep
+from optalloc.procedures._sweep import remaining_totals
+from optalloc.sizes import SizePath, SizeSum, _tree, scales, sweep
 from tests.catalogue import CATALOGUE
 from tests.plain import RULES, Plain, problem, run
 
@@ -78,6 +79,16 @@ def test_pvalues_along_the_step_down_threshold(factor, discoveries):
     weights = np.random.default_rng(0).lognormal(size=20_000)
     p = -np.expm1(np.log(0.95) * factor * weights / np.cumsum(weights[::-1])[::-1])
     assert oa.control_fwer(p, oa.WeightedSizes(weights)).discoveries == discoveries
+
+
+def test_a_sum_that_stays_high_is_swept_in_few_stretches():
+    weights = np.random.default_rng(0).lognormal(size=20_000)
+    p = -np.expm1(np.log(0.7) * weights / np.cumsum(weights[::-1])[::-1])
+    rule = decision_of(oa.control_fwer(p, oa.WeightedSizes(weights))).rule
+    size_sum = SizeSum(rule.sizes.cells, rule.evidence.counted)
+    found = list(remaining_totals(size_sum, rule._first, rule._log_prices, scales.cost))
+    assert len(found) < 10
+    np.testing.assert_allclose(np.concatenate([x for _, x in found]), -np.log(0.7), rtol=1e-6)
 
 
 def test_error_rates_hold_when_the_largest_sizes_go_to_nulls():
