@@ -152,7 +152,7 @@ def test_learned_trust_is_simulated():
     found = design.forecast(adaptive=True, replicates=10, rng=0)
     assert (found.method, found.baseline) == ("optalloc FDR, adaptive", "Storey's BH")
     assert "learned anew" in repr(found)
-    assert "exceed their FDR" in repr(found)
+    assert "FDR can exceed its level" in repr(found)
 
 
 def test_the_correlation_suits_the_data(tmp_path):
