@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
 from scipy import special
 
-from optalloc._inputs import Floats, Ints
+from optalloc._inputs import Bools, Floats, Ints
 
 T = TypeVar("T")
 LOG_2 = float(np.log(2))
@@ -20,6 +20,7 @@ Z_OF_ZERO = 38.5
 LOG_ROOT_2PI = float(np.log(2 * np.pi) / 2)
 #: Elements to a chunk: the temporaries of one chunk stay in the processor's cache.
 CHUNK = 1 << 16
+_NEWTON_STEPS = 12
 
 
 def log(x: Floats | float) -> Floats:
@@ -70,6 +71,28 @@ def elementwise(work: Callable[[slice], Floats], n: int, shared_from: int = 2 * 
     result = np.empty(n)
     over_chunks(lambda part: result.__setitem__(part, work(part)), n, shared_from)
     return result
+
+
+def newton(
+    advance: Callable[..., tuple[Floats, Bools]], z: Floats, given: Sequence[Floats], wanted: Bools
+) -> Bools:
+    """Improve z in place where `wanted`, and return where it has converged.
+
+    `advance(z, *given)` takes one step, and says where that is the last one needed.
+    """
+    rows, converged = np.flatnonzero(wanted), np.zeros(z.size, bool)
+    x, settled, given = z[rows], converged[rows], [values[rows] for values in given]
+    for _ in range(_NEWTON_STEPS):
+        x, settled = advance(x, *given)
+        done = np.count_nonzero(settled)
+        if done == rows.size:
+            break
+        if done > max(rows.size // 2, 256):  # go on with the slow ones alone
+            z[rows], converged[rows] = x, settled
+            x, given = x[~settled], [values[~settled] for values in given]
+            rows, settled = rows[~settled], settled[~settled]
+    z[rows], converged[rows] = x, settled
+    return converged
 
 
 def falling_roots(

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from optalloc._display import labelled
-from optalloc._inputs import Floats, Ints, Values, per_hypothesis, require, vector
-from optalloc._numerics import elementwise, falling_roots, log_complement
+from optalloc._inputs import Bools, Floats, Ints, Values, per_hypothesis, require, vector
+from optalloc._numerics import LOG_ROOT_2PI, elementwise, falling_roots, log_complement, newton
 from optalloc.roc._contract import LOG_LARGEST, ROC, Parameters, Spacing, shown
 
 
@@ -92,41 +92,57 @@ class Binormal(ROC):
         sd, touch = self._parameters["sd"], self._parameters["touch"]
         return np.where(sd < 1, z > touch, z < touch)
 
-    def _log_ratio(self, z: Floats) -> Floats:
-        effect, sd = self._parameters["effect"], self._parameters["sd"]
-        # (z² − u²)/2 with u = (z − effect)/sd, as a product that is sound for sd near 1.
-        with np.errstate(invalid="ignore", over="ignore"):
-            apart = (np.where(sd == 1, 0.0, z * (sd - 1)) + effect) / sd
-            product = np.where(apart == 0, 0.0, apart * (z + (z - effect) / sd))
-        return product / 2 - np.log(sd)
-
     def _log_slope(self, log_size: Floats) -> Floats:
         z = -special.ndtri_exp(log_size)
-        return self._log_ratio(np.where(self._on_chord(z), self._parameters["touch"], z))
+        z = np.where(self._on_chord(z), self._parameters["touch"], z)
+        return _log_ratio(z, self._parameters["effect"], self._parameters["sd"])
 
     def _envelope(self, log_size: Floats) -> Floats:
         power = self._power(log_size)
         rows = np.flatnonzero(self._on_chord(-special.ndtri_exp(log_size)))
         part, log_size = self._take(rows), log_size[rows]
-        log_slope = part._log_ratio(part._parameters["touch"])
+        log_slope = part._log_slope(log_size)
         from_origin = part._parameters["sd"] < 1
         rise = np.exp(log_slope + np.where(from_origin, log_size, log_complement(log_size)))
         power[rows] = np.maximum(np.where(from_origin, rise, 1 - rise), power[rows])
         return power
 
     def _log_size(self, log_price: Floats) -> Floats:
+        effect, sd, touch = (self._parameters[name] for name in ("effect", "sd", "touch"))
         # On the chord, v = log slope + log(1 − a) is solved outright.
-        sd, touch = self._parameters["sd"], self._parameters["touch"]
-        log_rest = np.minimum(log_price - self._log_ratio(touch), 0.0)
-        log_size = log_complement(log_rest)
-        curved = np.flatnonzero((sd == 1) | ~self._on_chord(special.ndtri_exp(log_rest)))
-        if curved.size:
-            log_size[curved] = ROC._log_size(self._take(curved), log_price[curved])
+        log_rest = np.minimum(log_price - _log_ratio(touch, effect, sd), 0.0)
+        curved = (sd == 1) | ~self._on_chord(special.ndtri_exp(log_rest))
+        with np.errstate(all="ignore"):
+            # Off it, v is about quadratic in z, since log Φ(z) is about −z²/2 below 0, and 0 above.
+            rise = sd**2 * (log_price + np.log(sd)) + effect**2 / 2
+            z = 2 * rise / (effect + np.sqrt(effect**2 + 2 * rise * (sd**2 * (rise > 0) - 1)))
+            z = np.where(self._on_chord(z), touch, z)
+            found = newton(_size_step, z, (effect, sd, log_price), curved) & ~self._on_chord(z)
+        log_size = np.where(found, special.log_ndtr(-z), log_complement(log_rest))
+        if (rest := np.flatnonzero(curved & ~found)).size:
+            log_size[rest] = ROC._log_size(self._take(rest), log_price[rest])
         return np.minimum(log_size, LOG_LARGEST)
 
     def _draw(self, noise: Floats, null: np.ndarray, rng: np.random.Generator) -> Floats:
         effect, sd = self._parameters["effect"], self._parameters["sd"]
         return special.log_ndtr(-np.where(null, noise, effect + sd * noise))
+
+
+def _log_ratio(z: Floats, effect: Floats, sd: Floats) -> Floats:
+    """Return log π′ of the real curve at critical value z."""
+    # (z² − u²)/2 with u = (z − effect)/sd, as a product that is sound for sd near 1.
+    with np.errstate(invalid="ignore", over="ignore"):
+        apart = (np.where(sd == 1, 0.0, z * (sd - 1)) + effect) / sd
+        product = np.where(apart == 0, 0.0, apart * (z + (z - effect) / sd))
+    return product / 2 - np.log(sd)
+
+
+def _size_step(z: Floats, effect: Floats, sd: Floats, log_price: Floats) -> tuple[Floats, Bools]:
+    """Take Newton's step towards log π′ + log Φ(z) = `log_price`."""
+    log_cdf = special.log_ndtr(z)
+    slope = (z * (sd - 1) * (sd + 1) + effect) / sd**2 + np.exp(-z * z / 2 - LOG_ROOT_2PI - log_cdf)
+    step = (_log_ratio(z, effect, sd) + log_cdf - log_price) / slope
+    return z - step, np.abs(step) < 1e-9 * np.minimum(sd, 1.0)
 
 
 def _log_mills(z: Floats) -> Floats:
@@ -145,6 +161,29 @@ def _touching_point(effect: Floats, sd: Floats) -> Floats:
     mean = np.where(wide, effect[rows] / sd[rows], effect[rows])
     spread = np.where(wide, 1 / sd[rows], sd[rows])
 
+    # The null hazard there is about mean / (1 − spread²), and a hazard h lies near z = h − 1/h.
+    hazard = mean / ((1 - spread) * (1 + spread))
+    z = hazard - 1 / (hazard + 1)
+    # Far out, or on a curve next to the diagonal, derivatives are lost to rounding.
+    with np.errstate(all="ignore"):
+        rest = ~newton(_touch_step, z, (mean, spread), (hazard < 500) & (spread < 1 - 1e-4))
+    z[rest] = _by_bracketing(mean[rest], spread[rest])
+    touch[rows] = np.where(wide, effect[rows] - sd[rows] * z, z)
+    return touch
+
+
+def _touch_step(z: Floats, mean: Floats, spread: Floats) -> tuple[Floats, Bools]:
+    """Take Halley's step towards log(π/a) = log π′."""
+    u = (z - mean) / spread
+    own, null = _log_mills(u), _log_mills(z)
+    h, h_null = np.exp(-own), np.exp(-null)
+    slope = (u - h) / spread - (z - h_null)
+    bend = (1 - h * (h - u)) / spread**2 - (1 - h_null * (h_null - z))
+    step = (np.log(spread) + own - null) / slope
+    return z - step / np.clip(1 - step * bend / (2 * slope), 0.5, 2.0), np.abs(step) < 1e-6 * spread
+
+
+def _by_bracketing(mean: Floats, spread: Floats) -> Floats:
     def excess(x: Floats, i: Ints) -> Floats:
         """Return log(π/a) − log π′ at z = sinh x, compressed."""
         z = np.sinh(x)
@@ -152,11 +191,10 @@ def _touching_point(effect: Floats, sd: Floats) -> Floats:
         return np.arcsinh(excess)
 
     # The chord touches before the slope peaks, at z = mean / (1 − spread²).
-    every = np.arange(rows.size)
-    low, x = np.full(rows.size, -2.0), np.arcsinh(mean / ((1 - spread) * (1 + spread)))
+    every = np.arange(mean.size)
+    low, x = np.full(mean.size, -2.0), np.arcsinh(mean / ((1 - spread) * (1 + spread)))
     f_low, f_high = excess(low, every), excess(x, every)
     inside = np.flatnonzero((f_low > 0) & (f_high < 0))
     ends = low[inside], x[inside], f_low[inside], f_high[inside]
     x[inside] = falling_roots(lambda x, i: excess(x, inside[i]), *ends)
-    touch[rows] = np.where(wide, effect[rows] - sd[rows] * np.sinh(x), np.sinh(x))
-    return touch
+    return np.sinh(x)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from optalloc._numerics import (
     LOG_ROOT_2PI,
     ROOT_2,
     log_complement,
+    newton,
     two_sided_log_p,
     two_sided_z,
 )
@@ -20,7 +21,6 @@ from optalloc.roc._alternative import Signed, useful_effect, within_reach
 from optalloc.roc._contract import LOG_LARGEST, ROC, Spacing, shown
 
 _LOG_ERF_SLOPE = float(np.log(2 / np.sqrt(np.pi)))
-_NEWTON_STEPS = 12
 # Newton's method squares its error, so a step this small leaves none that a double can hold.
 _LAST_STEP = 1e-8
 # Beyond this, γ²/2 swamps the part of the marginal value that depends on the size.
@@ -107,29 +107,6 @@ def _log_cosh(x: Floats) -> Floats:
     return np.log1p(2 * np.sinh(near / 2) ** 2) + (x - near)
 
 
-def _newton(
-    advance: Callable[[Floats, Floats, Floats], tuple[Floats, Bools]],
-    z: Floats,
-    effect: Floats,
-    target: Floats,
-    wanted: Bools,
-) -> Bools:
-    """Improve z in place where `wanted`, and return where it has converged."""
-    rows, converged = np.flatnonzero(wanted), np.zeros(z.size, bool)
-    x, effect, target, settled = z[rows], effect[rows], target[rows], converged[rows]
-    for _ in range(_NEWTON_STEPS):
-        x, settled = advance(x, effect, target)
-        done = np.count_nonzero(settled)
-        if done == rows.size:
-            break
-        if done > max(rows.size // 2, 256):  # go on with the slow ones alone
-            z[rows], converged[rows] = x, settled
-            x, effect, target = x[~settled], effect[~settled], target[~settled]
-            rows, settled = rows[~settled], settled[~settled]
-    z[rows], converged[rows] = x, settled
-    return converged
-
-
 def _one_sided_step(z: Floats, effect: Floats, target: Floats) -> tuple[Floats, Bools]:
     log_cdf = special.log_ndtr(z)
     step = (effect * z + log_cdf - target) / (
@@ -142,7 +119,7 @@ def _one_sided(effect: Floats, target: Floats) -> tuple[Floats, Bools]:
     """Solve γz + log Φ(z) = target by Newton's method; return log a and where it converged."""
     z = np.where(target > 0, target / effect, 0.0)
     z = np.where(target < -1, effect - np.sqrt(effect**2 - 2 * target - 2), z)
-    converged = _newton(_one_sided_step, z, effect, target, effect > 0)
+    converged = newton(_one_sided_step, z, (effect, target), effect > 0)
     return special.log_ndtr(-z), converged
 
 
@@ -166,6 +143,6 @@ def _two_sided(effect: Floats, target: Floats) -> tuple[Floats, Bools]:
         (above + np.log1p(np.sqrt(-np.expm1(-2 * above)))) / effect,
         np.minimum(0.886 * np.exp(target - above), 1 / (0.57 + effect / 2)),
     )
-    converged = _newton(_two_sided_step, x, effect, target, (effect > 0) & ~whole)
+    converged = newton(_two_sided_step, x, (effect, target), (effect > 0) & ~whole)
     log_size = np.where(x > 0.5, two_sided_log_p(x * ROOT_2), np.log1p(-special.erf(x)))
     return log_size, converged | whole

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import optalloc as oa
 from optalloc.roc import Binormal, Gaussian
@@ -49,3 +49,15 @@ def test_auc_is_the_area():
 def test_bad_input(effect, sd, message):
     with pytest.raises(ValueError, match=message):
         Binormal(effect, sd)
+
+
+def test_the_chord_is_tangent_and_sizes_equal_the_bracketed_ones():
+    rng = np.random.default_rng(0)
+    effect, sd = 10 ** rng.uniform(-3, 1.3, 4000), 10 ** rng.normal(0, 0.3, 4000)
+    roc, log_prices = Binormal(effect, sd), rng.normal(2, 6, 4000)
+    z = roc._parameters["touch"]
+    null, real, side = stats.norm(), stats.norm(effect, sd), np.where(sd < 1, -1, 1)
+    chord = null.logcdf(side * (z - effect) / sd) - null.logcdf(side * z)
+    np.testing.assert_allclose(chord, real.logpdf(z) - null.logpdf(z), rtol=1e-8, atol=1e-9)
+    found, plain = roc._log_size(log_prices), oa.roc.ROC._log_size(roc, log_prices)
+    np.testing.assert_allclose(np.exp(found), np.exp(plain), rtol=1e-8, atol=1e-300)
