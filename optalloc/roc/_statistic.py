@@ -100,12 +100,12 @@ class StatisticROC(ROC):
             new = np.ones(len(self), bool)
             new[1:] = np.any([x[1:] != x[:-1] for x in self._parameters.values()], axis=0)
             distinct, which = self._take(np.flatnonzero(new))._statistic(), np.cumsum(new) - 1
-            tests = distinct.take(which)
             room = (distinct.ceiling() - distinct.mu)[which] - log_price
-            result = np.where(tests.mu > 0, -np.inf, log_complement(np.minimum(log_price, 0.0)))
-            rows = np.flatnonzero((room > 0) & (tests.mu > 0))
-            if rows.size:
-                result[rows] = log_sizes(tests.take(rows), log_price[rows], room[rows], which[rows])
+            result, flat = np.full(len(self), -np.inf), ~(distinct.mu > 0)[which]
+            result[flat] = log_complement(np.minimum(log_price[flat], 0.0))
+            if (rows := np.flatnonzero((room > 0) & ~flat)).size:
+                which = which[rows]
+                result[rows] = log_sizes(distinct.take(which), log_price[rows], room[rows], which)
         rest = np.flatnonzero(np.isnan(result))
         if rest.size:
             result[rest] = ROC._log_size(self._take(rest), log_price[rest])
