@@ -20,6 +20,7 @@ from click.testing import CliRunner
 
 import optalloc as oa
 from optalloc.cli import main
+from tests.released import options
 from tests.studies import pair
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version-1"
@@ -109,18 +110,38 @@ def plain(value, key=None):
     return None if pd.isna(value) else value
 
 
-def commands():
-    """The JSON summary and the table of each of `COMMANDS`."""
+def run(lines, write_inputs):
+    """The JSON summary and the table of each command line."""
     found = {}
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name, table in zip(["pilot", "main"], pair(0, 150, 0.5), strict=False):
-            table.to_csv(f"{name}.csv", index=False)
-        Path("endpoints.csv").write_text("id,effect\nsurvival,3.2\npain,2\n")
-        for line in COMMANDS:
+        write_inputs()
+        for line in lines:
             result = CliRunner().invoke(main, f"{line} --json", catch_exceptions=False)
             table = pd.read_csv("out.csv") if "-o" in line else None
             found[line] = plain({"json": json.loads(result.stdout), "table": table})
     return found
+
+
+def write_inputs():
+    for name, table in zip(["pilot", "main"], pair(0, 150, 0.5), strict=False):
+        table.to_csv(f"{name}.csv", index=False)
+    Path("endpoints.csv").write_text("id,effect\nsurvival,3.2\npain,2\n")
+
+
+def commands():
+    return run(COMMANDS, write_inputs)
+
+
+def commands_with_options():
+    return run(options.COMMANDS, options.write_inputs)
+
+
+def decisions():
+    return plain(options.decisions())
+
+
+def simulations():
+    return plain(options.simulations())
 
 
 def decided(result):
@@ -174,7 +195,8 @@ def quietly(part):
         return part()
 
 
-RESULTS = {part.__name__: part for part in (commands, example, version_1, curves)}
+PARTS = commands, example, version_1, curves, commands_with_options, decisions, simulations
+RESULTS = {part.__name__: part for part in PARTS}
 
 if __name__ == "__main__":
     parts = {"names": names, "flags": flags, **RESULTS}

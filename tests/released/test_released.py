@@ -61,8 +61,12 @@ def differences(now, then, where):
 
 
 @pytest.mark.parametrize("part", record.RESULTS)
-def test_columns_keys_and_numbers(released, part):
-    assert list(differences(record.quietly(record.RESULTS[part]), released[part], part)) == []
+def test_columns_keys_and_numbers(part):
+    now = record.quietly(record.RESULTS[part])
+    releases = [json.loads(path.read_text(encoding="utf-8")) for path in FILES]
+    recorded = [release[part] for release in releases if part in release]
+    assert recorded
+    assert [fault for then in recorded for fault in differences(now, then, part)] == []
 
 
 class Shifted(oa.roc.ROC):
