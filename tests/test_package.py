@@ -1,6 +1,6 @@
 import ast
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -8,8 +8,8 @@ import optalloc as oa
 
 PACKAGE = Path(oa.__file__).parent
 LAYERS = """
-    _version _inputs _numerics _display study roc sizes procedures simulation pilot io subjects
-    design _example plot report cli __init__ __main__
+    _version _inputs _numerics _parallel _display study roc sizes procedures simulation pilot io
+    subjects design _example plot report cli __init__ __main__
 """.split()  # noqa: SIM905
 SOURCES = {
     path.relative_to(PACKAGE): ast.parse(path.read_bytes()) for path in PACKAGE.rglob("*.py")
@@ -21,7 +21,7 @@ def layer(path):
 
 
 def imports(node):
-    """Yield the parts of each module that is imported from the package when the code runs."""
+    """Yield the parts of each module that is imported from the package, if only for its types."""
     if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("optalloc"):
         parts = tuple(node.module.split(".")[1:])
         for alias in node.names:
@@ -30,7 +30,7 @@ def imports(node):
     elif isinstance(node, ast.Import):
         named = [alias.name.split(".") for alias in node.names]
         yield from (tuple(x[1:]) or ("__init__",) for x in named if x[0] == "optalloc")
-    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+    else:
         for child in ast.iter_child_nodes(node):
             yield from imports(child)
 
@@ -54,6 +54,20 @@ def test_no_modules_import_each_other():
         for path, tree in SOURCES.items()
     }
     assert len(list(TopologicalSorter(graph).static_order())) >= len(graph)  # a cycle raises
+
+
+def test_no_folder_is_crowded():
+    files = Counter(path.parent for path in SOURCES)
+    assert [str(folder) for folder, number in files.items() if number > 16] == []
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent for path in SOURCES}
+    tests = Path(__file__).parent
+    assert {path.parent.relative_to(tests) for path in tests.rglob("test_*.py")} == {
+        *folders,
+        Path("released"),
+    }
 
 
 def test_no_package_uses_anothers_private_attributes():

@@ -21,8 +21,8 @@ import pyarrow.compute as pc
 from optalloc._inputs import a_few, warn
 from optalloc._numerics import cores
 from optalloc.io._atomic import PathLike, atomic_write, require_writable
-from optalloc.io._cell_values import matches
 from optalloc.io._progress import Advance, progress_bar
+from optalloc.io.sources._cell_values import matches
 
 T = TypeVar("T")
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": "\t"}

@@ -20,7 +20,7 @@ MOST_ROWS = 25
 _INCHES, _DPI = (4.2, 3.5), 220
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     """`numeric` says which columns are aligned to the right."""
 
     caption: str
@@ -52,7 +52,7 @@ class Section:
     warnings: list[str] = field(default_factory=list)
     facts: list[tuple[str, str]] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
     details: list[tuple[str, str]] = field(default_factory=list)
 
     def tell(self, result: Any, *omitted: str, cautions: tuple[str, ...] = ()) -> None:
@@ -87,7 +87,7 @@ def _cell(value: Any) -> str:
 
 def table(
     frame: pd.DataFrame, caption: str, total: int | None = None, most: int = MOST_ROWS
-) -> Table:
+) -> PageTable:
     """Return the head of `frame`, which stands for `total` rows, and say what is left out."""
     head = frame.head(most)
     if hidden := (len(frame) if total is None else total) - len(head):
@@ -95,7 +95,7 @@ def table(
     if "id" in head:
         head = head.assign(id=[str(label) for label in head["id"]])
     rows = [tuple(map(_cell, row)) for row in head.itertuples(index=False)]
-    return Table(caption, list(head), rows, [kind.kind in "fiu" for kind in head.dtypes])
+    return PageTable(caption, list(head), rows, [kind.kind in "fiu" for kind in head.dtypes])
 
 
 def picture(draw: Callable[..., Any], alt: str, caption: str) -> Picture:

@@ -11,7 +11,7 @@ from optalloc import plot
 from optalloc._display import summary_of
 from optalloc.design import StudyResult, scores_of
 from optalloc.procedures import Result, decision_of
-from optalloc.report._blocks import MOST_ROWS, Picture, Section, Table, picture, table
+from optalloc.report._blocks import MOST_ROWS, PageTable, Picture, Section, picture, table
 
 #: The most hypotheses in one list.
 MOST_LISTED = 1000
@@ -32,7 +32,7 @@ def tested(result: Result) -> Section:
     return section
 
 
-def _lists(result: Result) -> list[Table]:
+def _lists(result: Result) -> list[PageTable]:
     frame, base = result.to_frame(), result.baseline
     ours, theirs = np.asarray(result.reject), np.asarray(result.baseline_reject)
     frame[f"{base} adjusted"] = np.asarray(result.baseline_adjusted)
@@ -51,7 +51,7 @@ def _lists(result: Result) -> list[Table]:
 
     def listed(
         chosen: np.ndarray, caption: str, by: str = "adjusted", most: int = MOST_LISTED
-    ) -> Table:
+    ) -> PageTable:
         rows = first(chosen, by, most)
         found = np.array(["no", "lost", "new", "by both"])[2 * ours[rows] + theirs[rows]]
         shown = frame.iloc[rows].assign(found=found)

@@ -1,17 +1,17 @@
 """Power curves (ROCs): the power of each test as a function of its size."""
 
-from optalloc.roc._binormal import Binormal
-from optalloc.roc._chi_squared import ChiSquared
 from optalloc.roc._contract import ROC, Parameters, Spacing
-from optalloc.roc._custom import Custom
-from optalloc.roc._discrete import Discrete
-from optalloc.roc._empirical import FITS, Empirical
-from optalloc.roc._exact_tests import LARGEST_COUNT, Binomial, FisherExact
-from optalloc.roc._f import F
-from optalloc.roc._gaussian import Gaussian
 from optalloc.roc._mixed import Mixed
-from optalloc.roc._normal import normal_cdf, normal_quantile
-from optalloc.roc._planning import (
+from optalloc.roc.custom._custom import Custom
+from optalloc.roc.custom._normal import normal_cdf, normal_quantile
+from optalloc.roc.discrete._discrete import Discrete
+from optalloc.roc.discrete._exact_tests import LARGEST_COUNT, Binomial, FisherExact
+from optalloc.roc.empirical._binormal import Binormal
+from optalloc.roc.empirical._empirical import FITS, Empirical
+from optalloc.roc.parametric._chi_squared import ChiSquared
+from optalloc.roc.parametric._f import F
+from optalloc.roc.parametric._gaussian import Gaussian
+from optalloc.roc.parametric._planning import (
     from_auc,
     from_cohens_d,
     from_correlation,
@@ -19,7 +19,7 @@ from optalloc.roc._planning import (
     from_power,
     from_proportions,
 )
-from optalloc.roc._student import StudentT
+from optalloc.roc.parametric._student import StudentT
 
 __all__ = [
     "ROC",

@@ -73,7 +73,7 @@ class ROC(Printable, ABC):
     #: Whether the curves are those of a directional test, and not of the caller's own p-values.
     _directional: bool = False
     #: How to build these curves for another sample size, if they were made from one.
-    _recipe: Recipe | None = None
+    _recipe: Recipe[ROC] | None = None
 
     def __init__(
         self, parameters: Parameters, labels: pd.Index | None, given: Parameters | None = None

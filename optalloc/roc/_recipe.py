@@ -5,25 +5,24 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from optalloc.roc._contract import ROC
+Curves = TypeVar("Curves")
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Recipe(Generic[Curves]):
     """A study of size `n`, counted in `unit`. `at` takes any real size from `least` upwards."""
 
     n: float
     unit: str
     least: int
     #: Builds the curves with every sample size multiplied by its argument.
-    scaled: Callable[[float], ROC]
+    scaled: Callable[[float], Curves]
 
-    def at(self, n: float) -> ROC:
+    def at(self, n: float) -> Curves:
         """Return the curves of a study of size n, with all its sample sizes in proportion."""
         if not n >= self.least:
             raise ValueError(f"n must be at least {self.least} {self.unit}, not {n!r}")
@@ -31,14 +30,14 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
-class Scaled:
+class Scaled(Generic[Curves]):
     """Calls a constructor with the arguments in `sizes` multiplied by a factor."""
 
-    constructor: Callable[..., ROC]
+    constructor: Callable[..., Curves]
     fixed: Mapping[str, Any]
     sizes: Mapping[str, Any]
 
-    def __call__(self, factor: float) -> ROC:
+    def __call__(self, factor: float) -> Curves:
         # Rounding keeps a whole size whole, although n / self.n is inexact.
         sizes = {name: np.round(size * factor, 9) for name, size in self.sizes.items()}
         return self.constructor(**self.fixed, **sizes)

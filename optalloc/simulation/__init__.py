@@ -2,7 +2,6 @@
 
 from optalloc.simulation._compare import compare
 from optalloc.simulation._comparison import Comparison, setup_of
-from optalloc.simulation._engine import Engine, as_seed
 from optalloc.simulation._forecast import (
     Estimated,
     Forecast,

@@ -9,11 +9,11 @@ import pandas as pd
 
 from optalloc._inputs import Values, as_weights, count, per_hypothesis, positions, warn
 from optalloc._numerics import log
+from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import RATES, choose, given_options, options_of
 from optalloc.roc import ROC
 from optalloc.simulation._comparison import Comparison, Setup, with_forecasts
 from optalloc.simulation._contenders import SINGLE, Contenders, error_level, every_method
-from optalloc.simulation._engine import Engine, as_seed
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._simulation import Scores, Simulation
 from optalloc.simulation._truth import Assumptions, Scenario

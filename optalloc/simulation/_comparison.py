@@ -10,9 +10,9 @@ import pandas as pd
 
 from optalloc._display import Printable, Summary, hypotheses, ids
 from optalloc._inputs import Floats
+from optalloc._parallel import Engine
 from optalloc.procedures import Procedure
 from optalloc.simulation._contenders import SINGLE
-from optalloc.simulation._engine import Engine
 from optalloc.simulation._forecast import (
     Forecast,
     Outcomes,

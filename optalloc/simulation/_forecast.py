@@ -11,9 +11,9 @@ import pandas as pd
 
 from optalloc._display import Printable, Summary, hypotheses
 from optalloc._inputs import Floats, Ints, count, probability
+from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import Procedure, choose, given_options
 from optalloc.simulation._contenders import Contenders, error_level, stepwise
-from optalloc.simulation._engine import Engine, as_seed
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._truth import Assumptions, Scenario, Truth
 from optalloc.sizes import path_of

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from optalloc._inputs import Values, count
+from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import choose, given_options
 from optalloc.roc import ROC
-from optalloc.simulation._engine import Engine, as_seed
 from optalloc.simulation._forecast import Uncertainty
 from optalloc.simulation._goal import CONSTRAINTS, Goal
 from optalloc.simulation._noise import Noise, as_noise

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Floats, count, warn
+from optalloc._parallel import Engine
 from optalloc.procedures import Procedure
 from optalloc.roc import ROC
 from optalloc.simulation._contenders import Contenders, stepwise
-from optalloc.simulation._engine import Engine
 from optalloc.simulation._forecast import (
     Forecast,
     Outcomes,

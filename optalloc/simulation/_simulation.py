@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optalloc._inputs import Floats
+from optalloc._parallel import Engine
 from optalloc.simulation._contenders import Contenders
-from optalloc.simulation._engine import Engine
 from optalloc.simulation._truth import Truth
 
 FIGURES = (

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optalloc._inputs import Floats, Ints
+from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import Permuted, Steps
-from optalloc.simulation import Engine, as_seed
 from optalloc.sizes import scales
 from optalloc.subjects._labellings import Labellings
 from optalloc.subjects._statistics import Linear
 from optalloc.subjects._study import SubjectStudy
-from optalloc.subjects._values import Table, Value, value_at
+from optalloc.subjects._values import Value, ValueGrid, value_at
 
 #: Features that are worked at a time, so that their statistics stay in the processor's cache.
 _TILE = 128
@@ -39,7 +39,7 @@ class _Ranking:
     """The features from the weakest to the strongest, by one `Value`."""
 
     def __init__(self, value: Value, model: Linear) -> None:
-        self._model, self.table = model, Table(value, model, np.flatnonzero(model.df > 0))
+        self._model, self.table = model, ValueGrid(value, model, np.flatnonzero(model.df > 0))
         rows = self.table.rows
         r = model.correlations(model.contrasts(model.labels[None]), rows)
         # A little low, so that rounding cannot break a tie in favour of the observed labelling.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from optalloc._inputs import a_few, choice, number
+from optalloc._parallel import as_seed
 from optalloc.io import read_measurements
-from optalloc.simulation import as_seed
 from optalloc.subjects._layout import Layout, lay_out
 from optalloc.subjects._study import TESTS, SubjectStudy, analyse
 

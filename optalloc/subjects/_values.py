@@ -23,7 +23,7 @@ def value_at(value: Value, model: Linear, r: Floats, rows: Ints) -> Floats:
     return value(np.sign(r), model.log_p(r, rows), rows)
 
 
-class Table:
+class ValueGrid:
     """A `Value` as a function of r, joined by straight lines, once for each distinct curve.
 
     The observed and the permuted statistics go through the same table, so its error can cost a

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import optalloc as oa
 from optalloc.report._contents import Contents
 from optalloc.report._methods_text import methods
-from tests.report.drawing import AWKWARD, four, studies
+from tests.plot.drawing import AWKWARD, four, studies
 
 
 class Page(HTMLParser):

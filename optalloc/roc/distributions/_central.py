@@ -17,6 +17,18 @@ _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(20)
 _HALLEY_STEPS = 60
 
 
+class Ratio(NamedTuple):
+    """A log likelihood ratio, less its constant −μ, as `value − drop`, and two derivatives.
+
+    Close to the ratio's upper limit, `value` is that limit and `drop` keeps its own precision.
+    """
+
+    value: Floats
+    drop: Floats
+    slope: Floats
+    bend: Floats
+
+
 class Tails(NamedTuple):
     """Logarithms of P(S > s), of P(S ≤ s), and of the density over each of the two."""
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from optalloc._inputs import Floats, Ints
 from optalloc._numerics import LOG_2, log_complement
-from optalloc.roc._statistic import Ratio, Statistic
-from optalloc.roc.distributions._central import Central, Tails
+from optalloc.roc.distributions._central import Central, Ratio, Tails
+from optalloc.roc.distributions._critical import Statistic
 from optalloc.roc.distributions._kummer import log_series, rough_inverse
 from optalloc.roc.distributions._noncentral import poisson_mixture, series_arguments
 

@@ -1,0 +1,1 @@
+"""Checks on a table's numbers, which work whichever program wrote it."""

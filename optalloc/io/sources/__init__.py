@@ -1,0 +1,1 @@
+"""Files, streams and frames, opened as tables whose columns have no meaning yet."""

@@ -1,0 +1,232 @@
+"""Delimited text: find the separator and the header, then let Arrow parse the rows."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, takewhile
+
+import numpy as np
+import pyarrow as pa
+
+from optalloc._display import counted
+from optalloc.io._messages import Notes, clipped
+from optalloc.io._vocabulary import names_ids
+from optalloc.io.sources._bytes import Content
+from optalloc.io.sources._table import (
+    SEARCHED_ROWS,
+    Column,
+    Scorer,
+    Table,
+    filled,
+    find_header,
+    holds_data,
+    is_number,
+    note_preamble,
+)
+
+#: Stands for runs of spaces or tabs, as against the single character.
+_PADDING = "padding"
+_SEPARATORS = ("\t", ",", ";", "|", " ", _PADDING)
+#: A file this long was written by a program, and programs end their last line.
+_LONG_FILE = 1000
+_ANNOTATION = (b"#!{", b'"#!{')
+
+
+@dataclass(frozen=True)
+class _Layout:
+    separator: str
+    above: list[list[str]]
+    headers: list[str]
+    #: Lines up to and including the header.
+    skip: int
+    #: Of two layouts, the one with the greater rank fits the text better.
+    rank: tuple[int, ...]
+
+    @property
+    def delimiter(self) -> str:
+        return " " if self.separator == _PADDING else self.separator
+
+
+def delimited_table(content: Content, score: Scorer, encoding: str | None, notes: Notes) -> Table:
+    """Return the table in a text file."""
+    blocks = content.blocks(encoding)
+    first, count = next(blocks, (b"", 0))
+    # A preamble in the manner of VCF may run to thousands of lines.
+    stream, preamble = io.BytesIO(first), 0
+    top: list[bytes] = []
+    for line in stream:
+        if line.removeprefix(b"\xef\xbb\xbf").startswith(b"##") and not top:
+            preamble += 1
+        else:
+            top.append(line)
+            if len(top) == 2 * SEARCHED_ROWS:
+                break
+    text = b"".join(top)
+    if not text.strip():
+        raise ValueError("the file has no table in it")
+    layout = max((_layout(text, mark, score) for mark in _SEPARATORS), key=lambda x: x.rank)
+    note_preamble([["##"]] * preamble + layout.above, layout.headers, notes)
+    # Perseus describes its columns in lines under the header.
+    described = len(list(takewhile(lambda line: line.startswith(_ANNOTATION), top[layout.skip :])))
+    if described:
+        notes.add(f"Skipped {counted(described, 'annotation line')} under the header.")
+    body = b"".join(top[layout.skip + described :]) + stream.read()
+    skipped = preamble + layout.skip + described
+
+    def load(positions: list[int]) -> list[Column]:
+        parser = _Parser(layout, positions, skipped)
+        parts = [parser.parse(*block) for block in chain([(body, count - skipped)], blocks)]
+        if parser.comments:
+            notes.add(f"Skipped {counted(parser.comments, 'comment line')} among the rows.")
+        if not content.ends_in_newline and parser.line > _LONG_FILE:
+            notes.add("The last line has no line break: check that the file is not cut short.")
+        return pa.concat_tables(parts).columns
+
+    return Table(layout.headers, load, guessed_encoding=lambda: content.guessed_encoding)
+
+
+def _squeezed(block: bytes) -> bytes:
+    """Leave one space between the cells of padded text, and none at the ends of its lines."""
+    codes = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
+    gap = codes == ord(" ")
+    if b'"' in block:
+        gap &= ~np.logical_xor.accumulate(codes == ord('"'))
+    keep = ~(gap & np.roll(gap | (codes == ord("\n")), 1))
+    codes, gap = codes[keep], gap[keep]
+    return codes[~(gap & np.roll(codes == ord("\n"), -1))].tobytes()
+
+
+def _rows(block: bytes, delimiter: str) -> Iterator[tuple[list[str], int]]:
+    """Yield the rows of some text, each with the number of its last line."""
+    lines = io.StringIO(block.decode(), newline="")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    for row in reader:
+        yield row, reader.line_num
+
+
+def _ids_in_place(headers: list[str], row: list[str]) -> bool:
+    """Tell whether a row with a field too many has it after the id, as "TP53,1,5" does."""
+    return bool(headers) and names_ids(headers[0]) and is_number(row[1]) and not is_number(row[0])
+
+
+def _layout(text: bytes, separator: str, score: Scorer) -> _Layout:
+    """Read the top of a file with one separator, and rank the outcome."""
+    padded = separator == _PADDING
+    try:
+        numbered = list(_rows(_squeezed(text) if padded else text, " " if padded else separator))
+    except csv.Error:
+        return _Layout(separator, [], [""], 0, ())
+    rows = [row for row, _ in numbered]
+    at = find_header(rows[:SEARCHED_ROWS], score)
+    headers = rows[at]
+    below = [row for row in rows[at + 1 :] if filled(row) and not row[0].startswith("#")]
+    longer = [row for row in below if len(row) == len(headers) + 1]
+    if 2 * len(longer) > len(below):
+        # R writes no header for its row names; other programs end each row with a separator.
+        if not any(row[-1].strip() for row in longer):
+            headers = [*headers, ""]
+        elif not _ids_in_place(headers, longer[0]):
+            headers = ["", *headers]
+    fitting = sum(len(row) == len(headers) for row in below)
+    known = score(headers)
+    if at and known < 2 and holds_data(headers):
+        # With the wrong separator, a row with the allele T would be the best header there is.
+        known = 0
+    indented = any(not row[0] for row in below)
+    if separator == " " and (fitting < len(below) or "" in headers[1:] or indented):
+        # Unless a single space explains every line, two in a row are padding, not an empty cell.
+        known = -1
+    regular = len(headers) > 1 and 2 * fitting >= len(below) and known >= 0
+    # Spaces also occur inside cells, so they are the separator only if nothing else is.
+    marked = regular and known > 0 and separator not in (" ", _PADDING)
+    rank = (known > 0, marked, regular, known, len(headers) > 1)
+    return _Layout(separator, rows[:at], headers, numbered[at][1], rank)
+
+
+class _Parser:
+    """Turns consecutive blocks of lines into the wanted columns, as text."""
+
+    def __init__(self, layout: _Layout, positions: list[int], line: int) -> None:
+        self.layout, self.positions, self.line = layout, positions, line
+        self.schema = pa.schema([(str(position), pa.string()) for position in positions])
+        self.comments = 0
+
+    def parse(self, block: bytes, lines: int) -> pa.Table:
+        if self.layout.separator == _PADDING:
+            block = _squeezed(block)
+        table = self._regular(block, lines)
+        if table is None:
+            table = self._irregular(block)
+        self.line += lines
+        return table
+
+    def _regular(self, block: bytes, lines: int) -> pa.Table | None:
+        """Parse a block in which each line is one full row, or return None."""
+        from pyarrow import csv as arrow_csv
+
+        delimiter, quoted = self.layout.delimiter, b'"' in block
+        if quoted and f'{delimiter} "'.encode() in block:
+            return None
+        try:
+            table = arrow_csv.read_csv(
+                _arrow_copy(block),
+                arrow_csv.ReadOptions(
+                    column_names=[str(position) for position in range(len(self.layout.headers))]
+                ),
+                arrow_csv.ParseOptions(delimiter=delimiter),
+                arrow_csv.ConvertOptions(
+                    include_columns=self.schema.names, column_types=self.schema, check_utf8=False
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        # An unclosed quote swallows the rows after it without any complaint.
+        return None if quoted and table.num_rows != lines else table
+
+    def _irregular(self, block: bytes) -> pa.Table:
+        """Parse row by row, to pass over comments and blank lines and to locate any fault."""
+        width, delimiter = len(self.layout.headers), self.layout.delimiter
+        named = max((i + 1 for i, name in enumerate(self.layout.headers) if name), default=width)
+        kept, done = [], 0
+        try:
+            for row, last in _rows(block, delimiter):
+                if last > done + 1 and _swallows_rows(row, delimiter, width):
+                    raise csv.Error
+                if len(row) == width or (len(row) >= named and not filled(row[named:])):
+                    kept.append([row[i] if i < len(row) else "" for i in self.positions])
+                elif row and row[0].startswith("#"):
+                    self.comments += 1
+                elif filled(row) and row != self.layout.headers[1:]:
+                    raise ValueError(self._ragged(row, self.line + done + 1))
+                done = last
+        except csv.Error:
+            line = self.line + done + 1
+            raise ValueError(f"line {line:,} opens a quotation mark that is not closed") from None
+        columns = list(zip(*kept, strict=True)) or [()] * len(self.positions)
+        return pa.table([pa.array(cells, pa.string()) for cells in columns], schema=self.schema)
+
+    def _ragged(self, row: list[str], line: int) -> str:
+        width = len(self.layout.headers)
+        cause = (
+            "the file is cut short, or the line is not a row of the table"
+            if len(row) < width
+            else "a cell that contains the separator needs quotation marks"
+        )
+        shown = clipped(self.layout.delimiter.join(row))
+        return f"line {line:,} ({shown!r}) has {counted(len(row), 'field')}, not {width}: {cause}"
+
+
+def _arrow_copy(block: bytes) -> pa.BufferReader:
+    """Copy bytes to Arrow's memory: its threads can abort an exiting Python by releasing ours."""
+    sink = pa.BufferOutputStream()
+    sink.write(block)
+    return pa.BufferReader(sink.getvalue())
+
+
+def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
+    """Tell a cell that has taken in whole rows from one with a line break of its own."""
+    later = (line for cell in row for line in islice(cell.split("\n"), 1, None))
+    return any(line.count(delimiter) >= max(width - 1, 1) for line in later)

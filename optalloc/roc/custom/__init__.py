@@ -1,0 +1,1 @@
+"""Curves from a user's own formula."""

@@ -1,0 +1,1 @@
+"""Tests of counts, which can attain only some sizes."""

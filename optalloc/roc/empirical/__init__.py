@@ -1,0 +1,1 @@
+"""Curves estimated from data."""
