@@ -13,6 +13,8 @@ from optalloc._display import SHOWN_ROWS, Printable, Summary
 from optalloc._inputs import Floats
 from optalloc._numerics import elementwise, two_sided_z
 
+#: The columns that shape a design: what a discovery is worth, and bounds on the allocation.
+DESIGN_ROLES = ("importance", "min_size", "max_size", "min_power")
 #: The optional columns of `Study.to_frame`, and the attributes that fill them.
 _OPTIONAL = {
     "se": "se",

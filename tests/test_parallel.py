@@ -168,7 +168,9 @@ except KeyboardInterrupt:
 def test_ctrl_c_in_a_script_without_a_main_guard(tmp_path):
     (script := tmp_path / "script.py").write_text(SCRIPT)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, script], **pipes) as process:
+    # A background job starts with the signal ignored, and its children inherit that.
+    command = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", sys.executable, script]
+    with subprocess.Popen(command, **pipes) as process:
         try:
             seen = b""
             while seen.count(b"simulating") < 2 and (more := process.stderr.read1()):

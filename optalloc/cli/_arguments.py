@@ -4,110 +4,157 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
-from optalloc.design import Design
-from optalloc.io import progress_bar, read_table
-from optalloc.procedures import OPTIONS
+from optalloc.cli._flags import Options, given, ignore, refuse, typed
+from optalloc.design import Design, parts_of
+from optalloc.io import progress_bar, read_study, read_table
+from optalloc.procedures import declared_options
 from optalloc.study import Study
-from optalloc.subjects import read_subjects
+from optalloc.subjects import SubjectStudy, read_subjects
 
-Options = dict[str, Any]
-
-_READING = ("sheet", "encoding", "decimal", "level", "cases", "controls")
-_SUBJECTS = ("case", "control", "test", "covariates", "strata", "pairs", "samples", "id", "ignore")
-_PILOT = ("n_pilot", "n_main", "scale", "model", "directional", "trust")
-_OF_RESULTS = "it is for tables of results. With --outcome, --id names the column of ids"
+_FILES = ("sheet", "encoding", "decimal")
+_MEANING = ("column", "where", "alternative")
+_RESULTS = (*_MEANING, "level", "cases", "controls")
+SUBJECTS = ("case", "control", "test", "covariates", "strata", "pairs", "samples", "id", "ignore")
+PILOT = ("n_pilot", "n_main", "scale", "model", "directional", "trust")
+PILOT_TABLE = tuple(f"pilot_{name}" for name in (*_MEANING, "sheet", "samples"))
+RUNNING = ("rng", "workers", "scheduler")
 _BOUNDS = ("min_size", "max_size", "min_power")
 _SOLVING = ("alpha", "objective", "solver")
-_SIMULATING = (
-    "null_fraction",
-    "correlation",
-    "blocks",
-    "dependence",
-    "replicates",
-    "rng",
-    "workers",
-)
+_SIMULATING = ("null_fraction", "correlation", "blocks", "dependence", "replicates")
 
 
-def given(options: Options, *names: str) -> Options:
-    """Return those of the named options that the user set."""
-    return {name: options[name] for name in names if options.get(name) not in (None, {}, ())}
+class Inputs:
+    """Reads a command's tables, and knows afterwards which reading flags did nothing."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._studies: list[Study] = []
+        self._starts: list[bytes | None] = []
+
+    @property
+    def subjects(self) -> list[SubjectStudy]:
+        return [study for study in self._studies if isinstance(study, SubjectStudy)]
+
+    def _own(self, table: str | None) -> Options:
+        """Return the options, with those for the "pilot" or the "main" table in their place."""
+        options = dict(self._options)
+        for name in (*_MEANING, "sheet", "samples"):
+            if own := options.get(f"{table}_{name}"):
+                options[name] = options[name] | own if isinstance(own, dict) else own
+        return options
+
+    def keywords(self, path: str, table: str | None = None) -> Options:
+        """Return the keywords with which to read a table of results or counts."""
+        options = self._own(table)
+        self._starts += map(_start, filter(None, (path, options["samples"])))
+        named = given(options, *_FILES, *_RESULTS, *(["family_size"] if table == "main" else []))
+        return {"columns": named.pop("column", {}), **named, "progress": True}
+
+    def read(self, path: str | None, table: str | None = None) -> Any:
+        """Return the study or the ROC points at `path`, or None if there is none."""
+        options = self._own(table)
+        if options["outcome"] is None or path is None:
+            refuse(("outcome", *SUBJECTS), "a table of subjects and --outcome go together")
+            ignore(["pilot_samples"] if path else [], "it is for subjects, and needs --outcome")
+        if path is None:
+            return None
+        how = self.keywords(path, table)
+        if options["outcome"] is None:
+            found = (read_study if table == "main" else read_table)(path, **how)
+        else:
+            own = (*_RESULTS, "family_size", *(f"{table}_{name}" for name in _MEANING))
+            refuse(own, "it is for tables of results. With --outcome, --id names the column of ids")
+            how = given(options, *SUBJECTS, *_FILES)
+            found = read_subjects(path, options["outcome"], progress=True, **how)
+        if isinstance(found, Study):
+            self._studies.append(found)
+        return found
+
+    def warn_of_unused(self) -> None:
+        if not self._starts:
+            return ignore((*_FILES, *_RESULTS), "no table is read, only the saved design")
+        starts = set(self._starts)
+        if not starts & {b"PK\x03\x04", None}:
+            ignore(["sheet", "pilot_sheet"], "no table is a workbook")
+        if starts <= {b"PK\x03\x04", b"PAR1"}:
+            ignore(["encoding"], "no table is a text file")
+        roles = {role for study in self._studies for role in study.columns}
+        if "power" not in roles:
+            ignore(["level"], "no planning table has a column of powers")
+        if not roles & {"auc", "events1"}:
+            ignore(["cases", "controls"], "no table holds AUCs or counts")
+        if not self._studies:
+            ignore(["alternative"], "no table holds p-values")
+
+    def add(self, study: Study) -> None:
+        self._studies.append(study)
 
 
-def refuse(options: Options, names: tuple[str, ...], reason: str) -> None:
-    if unused := given(options, *names):
-        flags = ", ".join("--" + name.replace("_", "-") for name in unused)
-        raise ValueError(f"{flags} cannot be used here: {reason}")
+def _start(path: str) -> bytes | None:
+    """Return the bytes that tell a file's kind; None for a stream, which can be read only once."""
+    if not (file := Path(path).expanduser()).is_file():
+        return None
+    with file.open("rb") as opened:
+        return opened.read(4)
 
 
-def reading(options: Options, table: str | None = None) -> Options:
-    """Return the keywords of the table readers, with those for the "pilot" or "main" table only."""
-    merged = {
-        name: options[name] | options.get(f"{table}_{name}", {}) for name in ("column", "where")
-    }
-    own = {
-        "columns": merged["column"],
-        "where": merged["where"] or None,
-        "alternative": options.get(f"{table}_alternative") or options["alternative"],
-        "family_size": options["family_size"] if table == "main" else None,
-    }
-    own = {name: value for name, value in own.items() if value is not None}
-    return {**given(options, *_READING), **own, "progress": True}
-
-
-def subjects(options: Options, path: str | None, how: Options) -> Any:
-    """Return the study of the subjects in a table if --outcome is given, and else its path."""
-    if options["outcome"] is None or path is None:
-        refuse(options, ("outcome", *_SUBJECTS), "a table of subjects and --outcome go together")
-        return path
-    shared = given(how, "sheet", "encoding", "decimal", "progress")
-    unused = tuple(name for name in how if name not in shared)
-    refuse({**how, "column": how["columns"], "columns": None}, ("column", *unused), _OF_RESULTS)
-    return read_subjects(path, options["outcome"], **given(options, *_SUBJECTS), **shared)
-
-
-def design_from(options: Options, pilot: Study | str | None, how: Options) -> Design:
-    """Load the design that --design names, or make one from the pilot, read with `how`."""
+def design_from(options: Options, pilot: Study | Options | None) -> Design:
+    """Load the design that --design names, or make one from the pilot."""
     if (pilot is None) == (options.get("design") is None):
         raise ValueError("give either a pilot table or --design FILE, and not both")
-    if pilot is None:
-        settings = (*_PILOT, *_BOUNDS, *_SOLVING, "group_budget", "fit")
-        refuse(options, settings, "a saved design is frozen")
-        with progress_bar("Opening the design"):
-            return Design.load(options["design"])
-    return design_of(read_table(pilot, **how), options)
-
-
-def hash_fact(design: Design) -> tuple[str, str]:
-    return "design hash", design.hash
+    if pilot is not None:
+        return design_of(pilot, options)
+    frozen = (*PILOT, *_BOUNDS, *_SOLVING, "group_budget", "fit")
+    refuse(given(options, *frozen), "a saved design is frozen")
+    ignore(PILOT_TABLE, "a saved design has read its pilot already")
+    with progress_bar("Opening the design"):
+        return Design.load(options["design"])
 
 
 @progress_bar("Designing")
 def design_of(table: Study | Options, options: Options) -> Design:
-    if isinstance(table, Study):
-        refuse(options, ("fit",), "the table holds no ROC points")
-        if table.expected_z is not None:
-            refuse(options, ("model", "directional", "trust"), "a planning table is used as it is")
-        if options["model"] == "plugin":
-            refuse(options, ("trust",), "the plugin model trusts the pilot entirely")
-        design = Design.from_pilot(table, **given(options, *_PILOT))
-    else:
-        refuse(options, _PILOT, "ROC points are taken as the curves of the main study's tests")
-        design = Design.from_roc_points(table, method=options.get("fit") or "hull")
+    if not isinstance(table, Study):
+        refuse(
+            given(options, *PILOT), "ROC points are taken as the curves of the main study's tests"
+        )
+        return constrained(
+            Design.from_roc_points(table, method=options.get("fit") or "hull"), options
+        )
+    refuse(["fit"], "the table holds no ROC points")
+    if table.expected_z is not None:
+        refuse(["model", "directional", "trust"], "a planning table is used as it is")
+    if options["model"] == "plugin":
+        refuse(["trust"], "the plugin model trusts the pilot entirely")
+        ignore(["directional"], "the plugin model always tests two-sided")
+    if table.n is not None and (table.n > 0).all():
+        ignore(["n_pilot"], "the pilot's table gives its sample size")
+    elif typed(["scale"]) and not options.get("save"):
+        ignore(["n_pilot"], "--scale already gives the ratio of the two studies")
+    return constrained(Design.from_pilot(table, **given(options, *PILOT)), options)
+
+
+def constrained(design: Design, options: Options) -> Design:
     for name, bounds in given(options, *_BOUNDS).items():
         chosen = {key: value for key, value in bounds.items() if key}
         design = design.constrain(None, **{name: bounds.get("")})
         design = design.constrain(None, **{name: chosen or None})
     budgets = options.get("group_budget") or None
-    return design.constrain(group_budgets=budgets, **given(options, *_SOLVING))
+    design = design.constrain(group_budgets=budgets, **given(options, *_SOLVING))
+    if not parts_of(design).limits and "save" not in options:
+        ignore(["alpha", "solver"], "without constraints, the sizes follow the level of the test")
+    return design
 
 
 @contextmanager
 def simulation(options: Options) -> Iterator[Options]:
     """Give the keywords of a simulation, with a connection to the cluster if one is named."""
-    keywords, address = given(options, *_SIMULATING, *OPTIONS), options["scheduler"]
+    keywords, address = (
+        given(options, *_SIMULATING, "rng", "workers", *declared_options()),
+        options["scheduler"],
+    )
     if address is None:
         yield keywords
         return

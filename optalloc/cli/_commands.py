@@ -2,31 +2,23 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import click
 import numpy as np
 
 from optalloc.cli import _options, _records
-from optalloc.cli._arguments import (
-    Options,
-    design_from,
-    design_of,
-    given,
-    hash_fact,
-    reading,
-    refuse,
-    simulation,
-    subjects,
-)
-from optalloc.cli._counts import ONLY_FOR_COUNTS, count_options, decide_counts
+from optalloc.cli._arguments import RUNNING, Inputs, design_from, design_of, simulation
+from optalloc.cli._counts import CountsTable
 from optalloc.cli._demo import demo
+from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.cli._output import Commands, Output
 from optalloc.design import Design, parts_of
-from optalloc.io import progress_bar, read_study, read_table
+from optalloc.io import progress_bar
+from optalloc.procedures import RATES
 from optalloc.sizes import check_conditions
 from optalloc.study import Study
-from optalloc.subjects import SubjectStudy
 
 
 @click.group(
@@ -47,15 +39,6 @@ def main() -> None:
 main.add_command(demo)
 
 
-def _design(options: Options, pilot: str | None) -> Design:
-    how = reading(options)
-    return design_from(options, subjects(options, pilot, how), how)
-
-
-def _of_subjects(*tables: Any) -> list[SubjectStudy]:
-    return [table for table in tables if isinstance(table, SubjectStudy)]
-
-
 @main.command()
 @click.argument("pilot")
 @_options.designing
@@ -73,23 +56,24 @@ def allocate(pilot: str, **options: Any) -> None:
       optalloc allocate pilot.csv --n-pilot 26 --n-main 53 --trust learn --save design.json
       optalloc allocate endpoints.csv --min-power survival=0.8 --min-size 0.001
     """
-    output, how = Output(options, pilot), reading(options)
-    table = subjects(options, pilot, how)
-    design = design_from(options, table, how)
+    output = Output(options, pilot)
+    design = design_from(options, output.inputs.read(pilot))
     with progress_bar("Finding the sizes"):
         allocation = design.allocate()
         digest = None if options["save"] is None else design.save(options["save"])
+    facts = [("pilot", study.format) for study in output.inputs.subjects]
+    if digest:
+        facts.append(("design hash", digest))
     output.finish(
         allocation,
-        [design, *_of_subjects(table)],
+        [design, *output.inputs.subjects],
         lambda: {
             **_records.of_design(design),
             **_records.of_allocation(allocation),
             "conditions": _records.of_conditions(allocation.conditions),
             "hash": digest,
         },
-        facts=[("pilot", x.format) for x in _of_subjects(table)]
-        + ([hash_fact(design)] if digest else []),
+        facts=facts,
         conditions=allocation.conditions,
     )
 
@@ -102,13 +86,11 @@ def allocate(pilot: str, **options: Any) -> None:
 @_options.dependence
 @_options.of_procedures(simulated=False)
 @click.option("--drop-absent", is_flag=True, help="Give no share to hypotheses that MAIN lacks.")
-@count_options
+@_options.counts
 @_options.table_output("the decisions")
 @_options.designing
 @_options.reading
 @_options.reading_two
-@click.option("--pilot-sheet", help="The pilot's sheet, if it is not that of --sheet.")
-@click.option("--pilot-samples", metavar="FILE", help="Its sample sheet, if not that of --samples.")
 @_options.running
 def decide(study: str, pilot: str | None, **options: Any) -> None:
     """Test the main study, controlling the FDR or the FWER.
@@ -122,46 +104,58 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
       optalloc test main.csv --pilot pilot.csv --n-pilot 26 --n-main 53 --trust learn --fwer 0.05
       optalloc test counts.csv --fdr 0.05 --odds-ratio 2.5
     """
-    if len(level := given(options, "fdr", "fwer")) != 1:
+    if len(level := given(options, *RATES)) != 1:
         raise ValueError("give exactly one of --fdr and --fwer, such as --fdr 0.05")
+    output, counts = Output(options, study, pilot), None
     if pilot is None and options["design"] is None:
-        return decide_counts(study, options)
-    refuse(options, ONLY_FOR_COUNTS, "that is for a table of counts, which needs no pilot")
-    if pilot is not None and given(options, "cases", "controls"):
-        raise ValueError(
-            "--cases and --controls differ between the two studies: put them in columns, or run "
-            "allocate --save on the pilot and then test --design"
-        )
-    output, how = Output(options, study, pilot), reading(options, "pilot")
-    how["sheet"] = options["pilot_sheet"] or options["sheet"]
-    main_how, samples = reading(options, "main"), options["pilot_samples"]
-    first = pilot and subjects({**options, "samples": samples or options["samples"]}, pilot, how)
-    second = subjects(options, study, main_how)
-    if first and options["outcome"] and not given(options, "n_main", "scale"):
-        options["n_main"] = float(np.nanmax(second.n))
-    design, table = design_from(options, first, how), read_study(second, **main_how)
+        counts = CountsTable(study, options, output.inputs)
+        design, table = counts.design, counts.study
+    else:
+        design, table = _design_and_study(study, pilot, options, output.inputs)
+    if options["dependence"] != "permutation":
+        ignore(RUNNING[1:] if options["randomize"] else RUNNING, "nothing is permuted")
+    else:
+        ignore(["drop_absent"], "permutation always leaves out what was not measured")
     with simulation(options) as settings, progress_bar("Testing"):
         result = design.test(table, **level, **settings, drop_absent=options["drop_absent"])
     # New rows, or a table without signs, call for other sizes than the design's own allocation.
     wanted = (options["report"] or options["verbose"]) and result.size_function is design.sizes
     with progress_bar("Checking the sizes"):
-        allocations = [design.allocate()] if wanted else []
+        allocations = [design.allocate()] if wanted and not counts else []
         conditions = check_conditions(
             result.size_function, options["max_nulls"], q=result.q or 0.05
         )
     digest = None if options["design"] is None else design.hash
     output.finish(
         result,
-        [design, *_of_subjects(first, second), *allocations],
+        [design, *output.inputs.subjects, *allocations],
         lambda: {
             **_records.of_design(design),
             **_records.of_result(result),
+            **(counts.record() if counts else {}),
             "conditions": _records.of_conditions(conditions),
             "hash": digest,
         },
-        facts=[hash_fact(design)] if digest and options["verbose"] else [],
+        facts=[("design hash", digest)] if digest and options["verbose"] else [],
         conditions=conditions,
+        table=partial(counts.frame, result) if counts else None,
     )
+
+
+def _design_and_study(
+    study: str, pilot: str | None, options: Options, inputs: Inputs
+) -> tuple[Design, Study]:
+    refuse(["odds_ratio", "randomize"], "that is for a table of counts, which needs no pilot")
+    if pilot is not None and typed(["cases", "controls"]):
+        raise ValueError(
+            "--cases and --controls differ between the two studies: put them in columns, or run "
+            "allocate --save on the pilot and then test --design"
+        )
+    first = None if pilot is None else inputs.read(pilot, "pilot")
+    second = inputs.read(study, "main")
+    if pilot and options["outcome"] and not given(options, "n_main", "scale"):
+        options["n_main"] = float(np.nanmax(second.n))
+    return design_from(options, first), second
 
 
 @main.command()
@@ -181,7 +175,7 @@ def compare(pilot: str | None, q: float, **options: Any) -> None:
       optalloc compare endpoints.csv --null-fraction 0 --correlation 0.3
     """
     output = Output(options, pilot)
-    design = _design(options, pilot)
+    design = design_from(options, output.inputs.read(pilot))
     with simulation(options) as keywords:
         comparison = design.compare(q, **keywords)
     output.finish(
@@ -212,9 +206,9 @@ def forecast(pilot: str | None, **options: Any) -> None:
       optalloc forecast --design design.json --fwer 0.05 --doubt 0.3
     """
     output = Output(options, pilot)
-    design = _design(options, pilot)
+    design = design_from(options, output.inputs.read(pilot))
     with simulation(options) as keywords:
-        found = design.forecast(**given(options, "fdr", "fwer", "coverage", "doubt"), **keywords)
+        found = design.forecast(**given(options, *RATES, "coverage", "doubt"), **keywords)
     output.finish(
         found,
         [design],
@@ -254,15 +248,15 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     """
     if per_group and options["outcome"]:
         raise ValueError("--per-group cannot be used with --outcome: subjects are counted in total")
-    output, how = Output(options, pilot), reading(options)
-    table, start, reference = subjects(options, pilot, how), {}, options["n_pilot"]
+    output = Output(options, pilot)
+    table, start, reference = output.inputs.read(pilot), {}, options["n_pilot"]
     if pilot is None or options["design"] is not None:
-        design = design_from({**options, "n_pilot": None}, table, how)
+        design = design_from({**options, "n_pilot": None}, table)
         if reference and parts_of(design).n_pilot not in (None, reference):
             raise ValueError(
                 f"the design's pilot has n = {parts_of(design).n_pilot:g}: leave out --n-pilot"
             )
-    elif isinstance(table := read_table(table, **how), Study) and table.expected_z is None:
+    elif isinstance(table, Study) and table.expected_z is None:
         # The main study's size is what is sought, so any will do to fit the prior; the design
         # that is shown is the one at the answer.
         start = {"scale": 1.0} if table.n_main is None else {}
@@ -272,10 +266,13 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     target = given(options, "power", "discoveries")
     if len(target) > 1 or not (target or parts_of(design).limits.min_power is not None):
         raise ValueError("give exactly one of --power and --discoveries, or --min-power alone")
-    target |= given(options, "assurance", "doubt", "fdr", "fwer", "max_n")
+    target |= given(options, "assurance", "doubt", *RATES, "max_n")
     with simulation(options) as keywords:
         unit = "per group" if per_group else "in total"
         found = design.plan(n_pilot=reference, unit=unit, **target, **keywords)
+    if not found.replicates and found.forecast is None:
+        unused = ["replicates", *(["null_fraction"] if found.target is None else [])]
+        ignore([*RUNNING, *unused], "the power is exact, so nothing is simulated")
     if start:
         scale = {"scale": found.n / (parts_of(design).n_pilot or 1.0)}
         design = design_of(table, {**options, **scale})

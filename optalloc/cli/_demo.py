@@ -11,6 +11,7 @@ import numpy as np
 from optalloc._example import FILES, SAMPLE_SIZES, example_studies
 from optalloc._numerics import two_sided_log_p
 from optalloc.cli import _options, _records
+from optalloc.cli._flags import Command
 from optalloc.cli._output import Output
 from optalloc.design import Design
 from optalloc.io import atomic_write, write_table
@@ -24,7 +25,7 @@ _STUDY = (
 _NEXT = "optalloc test main.csv --pilot pilot.csv --scale 2 --trust learn --fdr 0.05"
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option("-o", "--output", "folder", type=Path, metavar="DIR", help="Write all files here.")
 @_options.reporting
 def demo(folder: Path | None, **options: Any) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 import click
 
+from optalloc._inputs import warn
 from optalloc.io import ALTERNATIVES
 from optalloc.pilot import PILOT_MODELS
-from optalloc.procedures import DEPENDENCE, OPTIONS
+from optalloc.procedures import DEPENDENCES, RATES, declared_options
 from optalloc.sizes import OBJECTIVES, SOLVERS
 from optalloc.subjects import TESTS
 
@@ -17,6 +18,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 LEVEL = click.FloatRange(0, 1)
 POSITIVE = click.FloatRange(0, min_open=True)
 COUNT = click.IntRange(1)
+_TYPES = {bool: click.BOOL, int: click.IntRange(0), float: click.FLOAT}
 
 
 def together(*options: Decorator) -> Decorator:
@@ -28,11 +30,17 @@ def together(*options: Decorator) -> Decorator:
     return apply
 
 
+def _last_of(option: click.Parameter, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(dict(pairs)) < len(set(pairs)):
+        warn(f"{option.opts[-1]} sets one thing twice, and only the last value is used")
+    return dict(pairs)
+
+
 def _columns(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
     if any("=" not in text for text in given):
         raise click.BadParameter("write ROLE=HEADER, such as id=Gene")
     pairs = (text.split("=", 1) for text in given)
-    return {role.strip(): header or None for role, header in pairs}
+    return _last_of(option, [(role.strip(), header or None) for role, header in pairs])
 
 
 def _values(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -45,7 +53,7 @@ def _values(context: click.Context, option: click.Parameter, given: tuple[str, .
 def _numbers(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
     """Parse NAME=NUMBER, or a bare NUMBER, whose name is then ""."""
     pairs = (text.rpartition("=") for text in given)
-    return {name: LEVEL(value, option, context) for name, _, value in pairs}
+    return _last_of(option, [(name, LEVEL(value, option, context)) for name, _, value in pairs])
 
 
 def _trust(context: click.Context, option: click.Parameter, given: str | None) -> Any:
@@ -86,13 +94,13 @@ def _meaning(table: str | None = None) -> Decorator:
 def of_procedures(simulated: bool) -> Decorator:
     """Return a flag for each option that a procedure declares; or only those for simulations."""
     flags = []
-    for name, field in OPTIONS.items():
-        if field.metadata and field.metadata["simulated"] >= simulated:
+    for name, field in declared_options().items():
+        if field.metadata["simulated"] or not simulated:
             kind, flag = field.metadata["kind"], "--" + name.replace("_", "-")
-            form: dict[str, Any] = {"is_flag": True}
-            if kind is not bool:
-                form = {"type": click.IntRange(0) if kind is int else click.Choice(kind)}
-            flags.append(click.option(flag, help=field.metadata["help"], **form))
+            read = _TYPES.get(kind) or click.Choice(kind)
+            flags.append(
+                click.option(flag, type=read, is_flag=kind is bool, help=field.metadata["help"])
+            )
     return together(*flags)
 
 
@@ -128,8 +136,24 @@ reading = together(
 reading_two = together(
     _meaning("pilot"),
     _meaning("main"),
+    click.option("--pilot-sheet", help="The pilot's sheet, if it is not that of --sheet."),
+    click.option(
+        "--pilot-samples", metavar="FILE", help="Its sample sheet, if not that of --samples."
+    ),
     click.option(
         "--family-size", type=COUNT, help="How many were tested, if MAIN has the top rows."
+    ),
+)
+counts = together(
+    click.option(
+        "--odds-ratio",
+        type=POSITIVE,
+        metavar="R",
+        help="For 2 × 2 counts: a guess at the odds ratio of real effects, group 1 over group 2.  "
+        "[default: 3 or 1/3]",
+    ),
+    click.option(
+        "--randomize", is_flag=True, default=None, help="For counts: use randomised p-values."
     ),
 )
 n_pilot = click.option("--n-pilot", type=POSITIVE, metavar="N", help="The pilot's sample size.")
@@ -179,12 +203,14 @@ designing = together(
 )
 saved_design = click.option("--design", metavar="FILE", help="A design written by --save.")
 error_rate = together(
-    click.option("--fdr", type=LEVEL, metavar="Q", help="Control the false discovery rate."),
-    click.option("--fwer", type=LEVEL, metavar="Q", help="Control the family-wise error rate."),
+    *(
+        click.option(f"--{name}", type=LEVEL, metavar="Q", help=f"Control the {rate.full_name}.")
+        for name, rate in sorted(RATES.items())
+    )
 )
 dependence = click.option(
     "--dependence",
-    type=click.Choice(DEPENDENCE),
+    type=click.Choice(list(DEPENDENCES)),
     default="independent",
     show_default=True,
     help="What the guarantee assumes of the tests.",

@@ -15,7 +15,8 @@ import pandas as pd
 
 from optalloc._display import counted, summary_of
 from optalloc._inputs import OptallocWarning
-from optalloc.cli._arguments import Options
+from optalloc.cli._arguments import Inputs
+from optalloc.cli._flags import Command, Options, ignore
 from optalloc.cli._records import Record, as_json
 from optalloc.io import check_destination, progress_bar, write_table
 from optalloc.sizes import Allocation, Conditions, gap_fact, verdict
@@ -23,6 +24,8 @@ from optalloc.sizes import Allocation, Conditions, gap_fact, verdict
 
 class Commands(click.Group):
     """A group whose commands fail with one plain message, and never with a traceback."""
+
+    command_class = Command
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of a study, not of the alphabet
@@ -72,7 +75,7 @@ def _stop(message: str, status: int) -> NoReturn:
 
 
 class Output:
-    """A command's destinations, checked before any work is done."""
+    """A command's `inputs`, and its destinations, which are checked before any work is done."""
 
     def __init__(self, options: Options, *inputs: str | None) -> None:
         self._table, self._report = options.get("output"), options["report"]
@@ -88,6 +91,7 @@ class Output:
             raise ValueError("-o, --report and --save must name different files")
         for path in paths:
             check_destination(path, sources, table=path == self._table)
+        self.inputs = Inputs(options)
         #: The files that the command writes.
         self.written = [path for path in paths if path != "-"]
 
@@ -105,6 +109,9 @@ class Output:
 
         `context` is what led to the answer, and `facts` are added to its summary.
         """
+        self.inputs.warn_of_unused()
+        if self._json:
+            ignore(["verbose"], "--json prints the same either way")
         if self._report is not None:
             from optalloc.report import write_report
 
@@ -125,7 +132,9 @@ class Output:
         shown = [fact for fact in summary.facts if fact[1] not in warned]
         if conditions is not None and verdict(conditions) not in shown:
             shown.append(verdict(conditions))
-        shown += [*facts, *[("written", ", ".join(self.written))] * bool(self.written)]
+        shown += facts
+        if self.written:
+            shown.append(("written", ", ".join(self.written)))
         if not self._verbose:
             notes = sum(name == "note" for name, _ in whole.facts)
             more = f"{counted(notes, 'note')} on the rows, and the rest" if notes else "the details"

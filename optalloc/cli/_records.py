@@ -12,8 +12,8 @@ import pandas as pd
 
 from optalloc._display import summary_of
 from optalloc.design import Design, StudyResult
-from optalloc.procedures import Result, decision_of
-from optalloc.simulation import Comparison, Forecast, Plan
+from optalloc.procedures import Procedure, decision_of
+from optalloc.simulation import Comparison, Forecast, Plan, procedure_of, setup_of
 from optalloc.sizes import Allocation, Conditions
 
 Record = dict[str, Any]
@@ -41,14 +41,16 @@ def of_allocation(allocation: Allocation) -> Record:
     return _attributes(allocation, "alpha spent objective solver total_power sidak_power gap")
 
 
-def of_decisions(result: Result) -> Record:
-    names = "error_rate q method corrected discoveries baseline baseline_discoveries"
-    return _attributes(result, f"{names} alpha dependence guaranteed guarantee")
+def _fallback(*procedures: Procedure) -> Record:
+    """Say why the design's own weighting was not used; null if it was."""
+    return {"fallback": next((x.fallback for x in procedures if x.fallback), None)}
 
 
 def of_result(result: StudyResult) -> Record:
+    names = "error_rate q method corrected discoveries baseline baseline_discoveries"
     return {
-        **of_decisions(result),
+        **_attributes(result, f"{names} alpha dependence guaranteed guarantee"),
+        **_fallback(decision_of(result).procedure),
         **_attributes(result, "directional trust"),
         "rows": len(result.main),
         "untested": (result.main.status != "").sum(),
@@ -63,7 +65,8 @@ def of_result(result: StudyResult) -> Record:
 
 def of_forecast(forecast: Forecast) -> Record:
     names = "discoveries interval baseline_discoveries baseline_interval coverage controls q"
-    return _attributes(forecast, f"{names} method baseline replicates truth")
+    names += " method baseline replicates truth"
+    return _attributes(forecast, names) | _fallback(procedure_of(forecast))
 
 
 def of_comparison(comparison: Comparison) -> Record:
@@ -71,6 +74,7 @@ def of_comparison(comparison: Comparison) -> Record:
     forecasts = {rate: of_forecast(each) for rate, each in comparison.forecasts.items()}
     return {
         **_attributes(comparison, names),
+        **_fallback(*setup_of(comparison).procedures),
         "methods": comparison.to_frame(),
         "forecasts": forecasts,
     }
@@ -81,6 +85,7 @@ def of_plan(plan: Plan) -> Record:
     rest = "method baseline replicates truth guaranteed assurance chance"
     return {
         **_attributes(plan, f"{names} {rest}"),
+        **_fallback(*setup_of(plan).procedures),
         "forecast": plan.forecast and of_forecast(plan.forecast),
         "allocation": None if plan.allocation is None else plan.allocation.to_frame(),
         "curve": plan.to_frame(),

@@ -12,8 +12,9 @@ import pandas as pd
 
 from optalloc._display import Printable, Summary, hypotheses
 from optalloc._inputs import Values, as_weights, choice, flag, number, per_row, probability, warn
+from optalloc.design._account import described
+from optalloc.design._family import Family
 from optalloc.design._limits import Limits
-from optalloc.design._main_study import FIXED_TRUST, UNLEARNED, Family, described
 from optalloc.design._saved import (
     Parts,
     digest,
@@ -23,8 +24,10 @@ from optalloc.design._saved import (
     write_sealed,
 )
 from optalloc.design._study_result import StudyResult
+from optalloc.design._testing import tested
 from optalloc.io import PathLike, read_roc_points, read_study
 from optalloc.pilot import (
+    FIXED_TRUST,
     PILOT_MODELS,
     RULE,
     Correlation,
@@ -36,7 +39,7 @@ from optalloc.pilot import (
     folds_of,
     sample_sizes,
 )
-from optalloc.procedures import choose
+from optalloc.procedures import Procedure, choose, take_level
 from optalloc.roc import ROC, Empirical
 from optalloc.simulation import (
     CONSTRAINTS,
@@ -51,6 +54,7 @@ from optalloc.simulation import (
 from optalloc.sizes import (
     Allocation,
     OptimalSizes,
+    SidakSizes,
     SizeFunction,
     WeightedSizes,
     allocate,
@@ -58,7 +62,7 @@ from optalloc.sizes import (
     with_notes,
 )
 from optalloc.study import Study
-from optalloc.subjects import Fingerprints, SubjectStudy
+from optalloc.subjects import Fingerprints, Permuter, SubjectStudy
 
 
 class Design(Printable):
@@ -223,9 +227,12 @@ class Design(Printable):
         """Whether a main study with signs will get the directional test."""
         return self._curves.test is not None
 
-    @property
-    def _learns(self) -> bool:
-        return self._curves.learner is not None and not self._parts.limits
+    @cached_property
+    def _usual(self) -> Procedure:
+        """What `test` would choose by default."""
+        # Constraints may be slow to solve, or impossible at this n. Any fixed shares choose alike.
+        sizes = SidakSizes(len(self)) if self._parts.limits else self.sizes
+        return choose("fdr", 0.05, "independent", self._curves.weightings(path_of(sizes)))
 
     @cached_property
     def _shares(self) -> np.ndarray | None:
@@ -266,7 +273,7 @@ class Design(Printable):
             notes.append(
                 ("p-values", "the sizes are for those that test makes, not two-sided ones")
             )
-        if self._learns and not limits:
+        if self._usual.weighting.learns and not limits:
             later = "these are the sizes before any learning; test will learn its own"
             notes.append(("trust", later))
         if caution := self._parts.model.caution():
@@ -324,21 +331,17 @@ class Design(Printable):
         StudyResult
             It comes with a warning if the pilot looks misleading or the contrast reversed.
         """
-        if (fdr is None) == (fwer is None):
-            raise ValueError("give exactly one of fdr and fwer, such as fdr=0.05")
-        rate, q = ("FWER", fwer) if fdr is None else ("FDR", fdr)
-        options.update(correction=correction, max_nulls=max_nulls, adaptive=adaptive, k=k)
+        options.update(fdr=fdr, fwer=fwer, correction=correction, max_nulls=max_nulls)
+        options.update(adaptive=adaptive, k=k, permutations=permutations)
+        level, main = take_level(options), read_study(main)
         # What was not measured cannot be permuted, and so takes no share.
-        family = Family(self._parts, read_study(main), drop_absent or dependence == "permutation")
+        family = Family(self._parts, main, drop_absent or dependence == "permutation")
+        if isinstance(main, SubjectStudy):
+            permuter = Permuter(main, family.place, rng, (executor, workers, progress))
+            family.own = replace(family.own, permuter=permuter)
         curves, sizes = self._for(family)
-        path = path_of(sizes)
-        running = {"rng": rng, "executor": executor, "workers": workers, "progress": progress}
-        options["permute"] = family.permuter(path, curves.test, **running)
-        options["permutations"] = permutations
-        if family.can_learn:
-            options.update(curves.options(path))
-        procedure = choose(rate, probability(q, rate.lower()), dependence, **options)
-        return family.tested(procedure, path, curves.test)
+        offered = curves.weightings(path_of(sizes), family.own.counted.sum(), family.listed)
+        return tested(self._parts, family, choose(*level, dependence, offered, **options))
 
     def _for(self, family: Family) -> tuple[Curves, SizeFunction]:
         """Return the curves and sizes of a main study, which may have new rows or lack signs."""
@@ -494,8 +497,8 @@ class Design(Printable):
         if parts.model.posterior is not None:
             test = "directional, if the main study has signs" if self.directional else "two-sided"
             facts.append(("test", test))
-        if parts.model.learning and not self._learns:
-            facts.append(("trust", UNLEARNED))
+        if parts.model.learning and self._usual.fallback:
+            facts.append(("trust", self._usual.fallback))
         if caution := parts.model.caution():
             facts.append(("caution", caution))
         if parts.importance is not None:

@@ -11,12 +11,8 @@ import pandas as pd
 
 from optalloc._display import labelled
 from optalloc._inputs import Floats
-from optalloc.pilot import (
-    Agreement,
-    DirectionalTest,
-    SplitTest,
-)
-from optalloc.procedures import Decision, Result
+from optalloc.pilot import Agreement
+from optalloc.procedures import Decision, Result, SignedTest
 from optalloc.study import Study
 
 
@@ -25,7 +21,7 @@ class Scores(NamedTuple):
 
     pilot: Floats | None
     main: Floats
-    test: DirectionalTest | SplitTest | None
+    test: SignedTest | None
 
 
 class StudyResult(Result):

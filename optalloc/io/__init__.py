@@ -4,7 +4,7 @@ from optalloc.io._atomic import PathLike, atomic_write
 from optalloc.io._progress import progress_bar
 from optalloc.io._write import check_destination, write_table
 from optalloc.io.columns._statistics import student_log_p
-from optalloc.io.readers._counts import read_counts
+from optalloc.io.readers._counts import Counts, read_counts
 from optalloc.io.readers._measurements import read_measurements
 from optalloc.io.readers._read import ALTERNATIVES, read_roc_points, read_study, read_table
 

@@ -24,12 +24,11 @@ from optalloc.pilot._curves import WIDE_SD
 from optalloc.pilot._directional import Z_GRID
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import distinct_densities
-from optalloc.procedures import EQUAL_SHARE, FEWEST_DISCOVERIES, Evidence, Weights
+from optalloc.procedures import EQUAL_SHARE, FEWEST_DISCOVERIES, ErrorRate, Evidence, Shares
+from optalloc.sizes import SizePath
 
 # A saved design names this rule, so changing a constant needs a new name and format version.
 RULE = "censored cross-weighting 1"
-#: With fewer hypotheses, the folds say too little of the pilot.
-FEWEST_TO_LEARN = 500
 _FOLDS, _BANDS = 5, 6
 # The prior gives 0.4 to a useless pilot, 0.2 to an all but perfect one, and spreads the rest.
 _TRUSTS = np.linspace(0, 0.98, 50)
@@ -62,23 +61,22 @@ class SplitTest:
         share, lean = self.share[self.kind[rows]], self.signs[rows]
         return np.where(lean == 0, 1.0, 2 * np.where(z * lean > 0, share, 1 - share))
 
-    def log_p(self, z: Floats, *, rows: Ints) -> Floats:
-        return np.minimum(two_sided_log_p(z) - np.log(self._gain(z, rows)), 0.0)
+    def log_p(self, z: Floats, own: Floats | None = None, rows: Ints | None = None) -> Floats:
+        own = two_sided_log_p(z) if own is None else own
+        return np.minimum(own - np.log(self._gain(z, slice(None) if rows is None else rows)), 0.0)
 
     def applied(self, own: Evidence) -> Evidence:
-        """Return the evidence of this test, from that of the two-sided one."""
-        assert own.z is not None
-        gain = np.where(own.tested, self._gain(own.z, slice(None)), 1.0)
+        z = own.z_against(self.signs)
+        gain = np.where(own.tested, self._gain(z, slice(None)), 1.0)
         log_p = np.minimum(own.log_p - np.log(gain), 0.0)
-        return replace(own, p=np.minimum(own.p / gain, 1.0), log_p=log_p)
+        return replace(own, p=np.minimum(own.p / gain, 1.0), log_p=log_p, z=z, test=self)
 
 
-class Lesson(NamedTuple):
-    """The folds' mean trust, its posterior SD, and the test unless it is the caller's own."""
+class TrustEstimate(NamedTuple):
+    """The folds' mean trust, and its posterior SD."""
 
     trust: float
     doubt: float
-    test: SplitTest | None
 
     def __str__(self) -> str:
         verdict = "the pilot's results proved of little or no use"
@@ -139,15 +137,16 @@ class Learner:
             (tilt * np.gradient(Z_GRID)) @ _normals(Z_GRID, _SDS).T,
         )
 
-    def __call__(self, evidence: Evidence, error_rate: str, q: float, cut: float) -> Weights:
-        assert evidence.z is not None
+    def __call__(self, evidence: Evidence, rate: ErrorRate, sizes: SizePath) -> Shares:
+        cut, own = rate.cut, evidence.p
+        assert cut is not None
         c, at_stake = float(two_sided_z(np.log(cut))), evidence.counted & self._funded
         known = self._tables if (at_stake == self._funded).all() else {}
         if c not in known:
             known[c] = self._tabulate(at_stake, c)
         # The cut is made on the p-value, so that it is the very one that bars a rejection.
         tables, beyond = known[c], evidence.p <= cut
-        z = np.where(self._signs < 0, -evidence.z, evidence.z)
+        z = evidence.z_against(self._signs) * np.where(self._signs < 0, -1.0, 1.0)
         band = np.where(beyond, (_BANDS - 1) * (z > 0), np.clip(_band(z, c), 1, _BANDS - 2))
         shape = _FOLDS, len(self._densities), _BANDS
         cells = _others(_count(self._cell + band, evidence.tested & at_stake, *shape))
@@ -156,18 +155,16 @@ class Learner:
         # The median, unlike the mean, is exactly 0 for a useless pilot, which then costs nothing.
         trust = _TRUSTS[(belief.cumsum(axis=1) < 0.5).sum(axis=1)]
         g = self._main_density(tables, cells, cut, c)
-        tails = np.array(
-            [self._tails(tables, *x, c, q, error_rate) for x in zip(trust, g, strict=True)]
-        )
+        tails = np.array([self._tails(tables, *x, c, rate) for x in zip(trust, g, strict=True)])
         mean = (tails.sum(axis=2) * tables.members).sum(axis=1) / tables.members.sum(axis=1).clip(1)
         tails = (1 - EQUAL_SHARE) * tails / (mean[:, None, None] + 1e-300) + EQUAL_SHARE / 2
-        weights, test = tails.sum(axis=2).ravel(), None
+        weights = tails.sum(axis=2).ravel()
         if self._signs.any():
             test = SplitTest(tails[:, :, 0].ravel() / weights, self._place, self._signs)
             evidence = test.applied(evidence)
         doubt = np.sqrt(np.maximum(belief @ _TRUSTS**2 - (belief @ _TRUSTS) ** 2, 0.0)).mean()
-        lesson = Lesson(float(trust.mean()), float(doubt), test)
-        return Weights(evidence, weights[self._place], self._fold, lesson)
+        estimate = TrustEstimate(float(trust.mean()), float(doubt))
+        return Shares(evidence, sizes, weights[self._place], self._fold, own, cut, estimate)
 
     def _main_density(self, tables: _Tables, cells: Floats, cut: float, c: float) -> Floats:
         """Return g's weights on `_SDS` by fold and curve, from its class's share beyond the cut."""
@@ -186,9 +183,7 @@ class Learner:
         knots = _LAWS @ (2 * special.ndtr(-c / _SDS))
         return self._in_class @ np.stack([np.interp(share, knots, w) for w in _LAWS.T], axis=2)
 
-    def _tails(
-        self, tables: _Tables, trust: float, g: Floats, c: float, q: float, error_rate: str
-    ) -> Floats:
+    def _tails(self, tables: _Tables, trust: float, g: Floats, c: float, rate: ErrorRate) -> Floats:
         """Return one fold's sizes for the favoured and the other tail of each group."""
         critical = c + _STEP * np.arange(_NODES)
         densities, scale = _normals(critical, _SDS), trust / (g * tables.means).sum(axis=1)
@@ -200,10 +195,10 @@ class Learner:
         # Buy the stretches between critical values, best first, as far as the budget goes.
         cost = tables.members.sum(axis=0)[:, None] * np.tile(-np.diff(special.ndtr(-critical)), 2)
         place = _PRICES / 2 - (value + rise / 2).ravel() / _PRICE_STEP
-        place, budget = np.clip(place, 0, _PRICES).astype(np.intp), np.array(q)
-        if error_rate == "FDR":
+        place, budget = np.clip(place, 0, _PRICES).astype(np.intp), np.array(rate.q)
+        if rate.keyword == "fdr":
             found = np.bincount(place, cost.ravel() * np.exp(ratio + rise / 2).ravel()).cumsum()
-            budget = q * np.maximum(found, FEWEST_DISCOVERIES)
+            budget = rate.q * np.maximum(found, FEWEST_DISCOVERIES)
         spent = np.bincount(place, cost.ravel()).cumsum()
         log_price = (_PRICES / 2 - 1 - np.flatnonzero(spent <= budget).max(initial=0)) * _PRICE_STEP
         return special.ndtr(-c - _STEP * np.clip((log_price - value) / rise, 0, 1).sum(axis=2))

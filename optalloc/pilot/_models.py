@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints, count, warn
-from optalloc.pilot._learning import FEWEST_TO_LEARN, RULE, Learner, folds_of
+from optalloc.pilot._learned import FEWEST_TO_LEARN
+from optalloc.pilot._learning import RULE, Learner, folds_of
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import predict
 from optalloc.pilot._truth import Curves
-from optalloc.roc import FITS, Empirical, Gaussian
+from optalloc.roc import FITS, Empirical, FisherExact, Gaussian
 from optalloc.simulation import Growth
 
 #: A pilot says little about a study more than this many times the size of the first one tried.
@@ -127,11 +128,12 @@ class PredictiveModel(PilotModel):
     def curves(self, rows: Ints, directed: Bools, labels: pd.Index) -> Curves:
         posterior, directed = self.posterior, directed & self.directional
         curves = Curves(*predict(posterior, self.trust, rows, directed, labels), posterior)
-        if self.learning is None or rows.size < FEWEST_TO_LEARN or not posterior.fitted:
-            return curves
+        if self.learning is None or not posterior.fitted:
+            return replace(curves, learning=self.learning is not None)
         folds = self.learning["folds"][rows]
         folds[rows < 0] = folds_of(labels[rows < 0])
-        return replace(curves, learner=partial(Learner, posterior, rows, directed, folds))
+        learner_for = partial(Learner, posterior, rows, directed, folds)
+        return replace(curves, learning=True, learner_for=learner_for)
 
     @property
     def _classes(self) -> str:
@@ -226,6 +228,30 @@ class PointsModel(Model):
 
     def methods_text(self, aside: str) -> str:
         return f"obtained from points on each test's ROC curve ({FITS[self.fit]})."
+
+
+@dataclass(frozen=True, eq=False)
+class CountsModel(Model):
+    """Fisher's tests of 2 × 2 tables, given their margins. It serves those tables alone."""
+
+    name = "counts"
+    n1: Floats
+    n2: Floats
+    events: Floats
+    odds_ratio: float | None
+    alternative: str
+    randomize: bool
+
+    def curves(self, rows: Ints, directed: Bools, labels: pd.Index) -> Curves:
+        n1, n2, events = (pd.Series(x[rows], labels) for x in (self.n1, self.n2, self.events))
+        guess = self.odds_ratio, self.alternative
+        return Curves(FisherExact(n1, n2, events, *guess, randomize=self.randomize))
+
+    def describe(self) -> str:
+        return "counts; each table's margins give the curve of its exact test"
+
+    def methods_text(self, aside: str) -> str:
+        return "those of Fisher's exact tests, given each table's margins."
 
 
 #: The models that `Design.from_pilot` offers, and all that a saved design may hold.

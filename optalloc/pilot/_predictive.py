@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from optalloc.pilot import _prior
 from optalloc.pilot._curves import WIDE_SD, Predictive
 from optalloc.pilot._directional import Z_GRID, TwoTails
 from optalloc.pilot._posterior import DISAGREEMENT, Posterior
+from optalloc.procedures import Evidence
 
 # A saved design is rebuilt with these constants, so changing one needs a new format version.
 
@@ -35,13 +36,18 @@ class DirectionalTest:
     signs: Floats
 
     def log_p(self, z: Floats, own: Floats | None = None, rows: Ints | None = None) -> Floats:
-        """Return the log p-values to test; `own` are the two-sided ones, if they are at hand."""
         chosen = slice(None) if rows is None else rows
         kind, signs = self.kind[chosen], self.signs[chosen]
         directed = self.tails.log_p(kind, signs * np.where(signs == 0, 0.0, z))
         if signs.all():
             return directed
         return np.where(signs != 0, directed, two_sided_log_p(z) if own is None else own)
+
+    def applied(self, own: Evidence) -> Evidence:
+        z = own.z_against(self.signs)
+        log_p = np.where(own.tested, self.log_p(z, own.log_p), 0.0)
+        p = np.where(self.signs == 0, own.p, np.exp(log_p))
+        return replace(own, p=p, log_p=log_p, z=z, test=self)
 
 
 def _normal_ratio(mean: Floats, sd: Floats) -> Floats:

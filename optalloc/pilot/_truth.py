@@ -10,10 +10,12 @@ import numpy as np
 
 from optalloc._inputs import Bools, Floats, per_hypothesis, probability
 from optalloc._numerics import LOG_2, two_sided_log_p
+from optalloc.pilot._learned import Learned
 from optalloc.pilot._learning import Learner
-from optalloc.pilot._outlook import Correlation, Outlook
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import DirectionalTest
+from optalloc.pilot._uncertain_truth import Correlation, UncertainTruth
+from optalloc.procedures import Weighting
 from optalloc.roc import ROC
 from optalloc.simulation import (
     Assumptions,
@@ -33,15 +35,25 @@ class Curves(Scenario):
 
     test: DirectionalTest | None = None
     posterior: Posterior | None = None
-    #: Makes a learner from the hypotheses' importance, if the trust is to be learned.
-    learner: Callable[[Floats | None], Learner] | None = None
+    #: Whether the design asks for its trust to be learned, and what makes a learner if any can.
+    learning: bool = False
+    learner_for: Callable[[Floats | None], Learner] | None = None
     correlation: Correlation = Correlation()  # noqa: RUF009
 
-    def options(self, sizes: SizePath) -> dict[str, Any]:
-        # Learning finds its own sizes, so it gives way to constraints and to the caller's sizes.
-        if self.learner is None or sizes.roc is not self.roc:
-            return {}
-        return {"learner": self.learner(sizes.importance)}
+    def weightings(
+        self, sizes: SizePath, counted: int | None = None, listed: bool = True
+    ) -> list[Weighting]:
+        fixed = Weighting(sizes=sizes, test=self.test)
+        if not self.learning:
+            return [fixed]
+        learned = Learned(
+            sizes=sizes,
+            learner_for=self.learner_for,
+            unconstrained=sizes.roc is self.roc,
+            counted=len(sizes) if counted is None else counted,
+            listed=listed,
+        )
+        return [learned, fixed]
 
     def truth(self, assumed: Assumptions) -> Truth:
         if self.posterior is None:
@@ -82,10 +94,12 @@ class PosteriorTruth(Estimated):
             self.description += f", except that {which}"
         self.chance = self._kept * real
 
-    def outlook(self, uncertainty: Uncertainty) -> Truth | None:
+    def uncertain(self, uncertainty: Uncertainty) -> Truth | None:
         if self._means is not None:
             return None
-        return Outlook(self._posterior, self._observed, self._kept, self._correlation, uncertainty)
+        return UncertainTruth(
+            self._posterior, self._observed, self._kept, self._correlation, uncertainty
+        )
 
     def draw(self, studies: int, rng: np.random.Generator, reach: Floats) -> Draw:
         z = self.noise.draw(studies, rng)

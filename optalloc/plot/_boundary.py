@@ -88,15 +88,15 @@ def boundary(result: StudyResult, *, ax: Axes | None = None) -> Axes:
     _shade(ax, *squeezed)
     hidden, infinite = len(result.main) - m, np.isinf(plane.main).sum()
     unseen = result.discoveries - plane.reject.sum()
-    among = f", of which {unseen:,} found" * bool(unseen)
+    among = f", of which {unseen:,} found" if unseen else ""
     _canvas.legend(
         ax,
         entries,
         f"{ours}, against {result.baseline}, at {result.q:.6g}.",
-        "The shaded ends are squeezed onto a log scale." * any(squeezed),
-        f"Drawn at |z| = {largest:.3g}: {infinite:,} with p = 0." * bool(infinite),
-        "Points that others would cover are left out." * (m > _canvas.MOST_POINTS),
-        f"Not shown: {hidden:,} without a result in both studies{among}." * bool(hidden),
+        "The shaded ends are squeezed onto a log scale." if any(squeezed) else "",
+        f"Drawn at |z| = {largest:.3g}: {infinite:,} with p = 0." if infinite else "",
+        "Points that others would cover are left out." if m > _canvas.MOST_POINTS else "",
+        f"Not shown: {hidden:,} without a result in both studies{among}." if hidden else "",
     )
     return ax
 

@@ -49,7 +49,9 @@ def markers(
     for name, points, (color, dashes, _) in zip(ids, curves, _canvas.styles(ids), strict=True):
         low, area = bool(auc[name] < 0.5), max(auc[name], 1 - auc[name])
         line = ax.plot(*(1 - np.flip(points, 1) if low else points), color=color, ls=dashes)[0]
-        label = f"{_canvas.name(name)}{' (low)' * low}: {area:.2f} ± {study.auc_se[name]:.2f}"
+        label = (
+            f"{_canvas.name(name)}{' (low)' if low else ''}: {area:.2f} ± {study.auc_se[name]:.2f}"
+        )
         entries.append((line, label))
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     control, case = _canvas.name(study.control), _canvas.name(study.case)

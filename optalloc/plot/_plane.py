@@ -10,8 +10,7 @@ import pandas as pd
 from optalloc._inputs import Floats, Ints
 from optalloc._numerics import log, two_sided_z
 from optalloc.design import StudyResult, scores_of
-from optalloc.pilot import DirectionalTest, SplitTest
-from optalloc.procedures import decision_of
+from optalloc.procedures import SignedTest, decision_of
 
 #: Beyond the critical value of the smallest positive size, in either tail.
 FAR = 200.0
@@ -86,7 +85,7 @@ class Plane:
         return cutoffs
 
 
-def _inverted(test: DirectionalTest | SplitTest, rows: Ints, log_size: Floats, side: int) -> Floats:
+def _inverted(test: SignedTest, rows: Ints, log_size: Floats, side: int) -> Floats:
     """Return the least |z| on one side that is rejected; the p-value falls with |z| there."""
     kept, rejected = np.zeros(rows.size), np.full(rows.size, FAR)
     for _ in range(32):

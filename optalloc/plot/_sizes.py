@@ -132,7 +132,7 @@ def draw_sizes(allocation: Allocation, design: Design | None, ax: Axes | None) -
             )
             style = {"marker": marker, "markersize": width, "zorder": 2 - i / 100}
             points = _canvas.cloud(ax, x[chosen], y[chosen], gid, color=color, **style)
-            entries += [(points, label)] * bool(label)
+            entries += [(points, label)] if label else []
             if names is not None:
                 _canvas.tint(ax, points, names[chosen])
     entries.append((ax.axhline(equal, gid="equal", **REFERENCE), f"equal share, {equal:.2g}"))
@@ -141,7 +141,7 @@ def draw_sizes(allocation: Allocation, design: Design | None, ax: Axes | None) -
     _canvas.frame(ax, xlabel, SIZE)
     if names is not None:
         _canvas.name_points(ax, x[known], y[known], names[known])
-    notes += [f"Not shown: {(~known).sum():,} without a pilot result."] * (not known.all())
+    notes += [] if known.all() else [f"Not shown: {(~known).sum():,} without a pilot result."]
     _canvas.legend(ax, entries, *notes)
     return ax
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from optalloc._inputs import Values, positions, probability, require, vector
 from optalloc._numerics import log
-from optalloc.procedures._catalogue import choose
-from optalloc.procedures._procedure import Procedure
+from optalloc.procedures._choose import choose
+from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._result import Decision, Result
-from optalloc.procedures._rule import Evidence
+from optalloc.procedures.weightings import Weighting
 from optalloc.sizes import SizePath, monotonicity, path_of
 
 
@@ -59,8 +59,7 @@ def control_fwer(
     >>> result.reject, result.baseline_discoveries
     (array([False,  True,  True]), 0)
     """
-    procedure = choose("FWER", probability(q, "q"), dependence, k=k, **options)
-    return _control(procedure, pvalues, sizes)
+    return _control("fwer", pvalues, sizes, q, dependence, k=k, **options)
 
 
 def control_fdr(
@@ -95,7 +94,7 @@ def control_fdr(
     **options
         ``linear=True`` freezes the sizes as weights in BH, which needs no correction and so finds
         more if they are nearly equal. ``adaptive=True`` also estimates the share of nulls, as in
-        `Design.test`. Both need independent tests.
+        `Design.test`, and needs independent tests.
 
     Returns
     -------
@@ -109,12 +108,15 @@ def control_fdr(
     array([0.06 , 0.003, 0.5  ])
     """
     options.update(correction=correction, max_nulls=max_nulls)
-    return _control(choose("FDR", probability(q, "q"), dependence, **options), pvalues, sizes)
+    return _control("fdr", pvalues, sizes, q, dependence, **options)
 
 
-def _control(procedure: Procedure, pvalues: Values, sizes: Any) -> Result:
+def _control(
+    keyword: str, pvalues: Values, sizes: Any, q: float, dependence: str, **options: Any
+) -> Result:
     """Put the p-values in the order of the sizes, decide, and put the result back in theirs."""
     path = path_of(sizes)
+    procedure = choose(keyword, probability(q, "q"), dependence, [Weighting(sizes=path)], **options)
     require_selectable(path)
     p, labels = vector(pvalues, "pvalues", missing=True)
     require(~((p < 0) | (p > 1)), p, "pvalues", "lie in [0, 1]", labels)
@@ -128,11 +130,8 @@ def _control(procedure: Procedure, pvalues: Values, sizes: Any) -> Result:
     if not tested.any():
         raise ValueError("pvalues are all missing")
     p[~tested] = 1.0
-    evidence, labels = (
-        Evidence(p, log(p), tested, tested),
-        path.labels if labels is None else labels,
-    )
-    return Result(Decision(procedure, procedure.rule(evidence, path), evidence, labels, rows))
+    evidence = Evidence(p, log(p), tested, tested)
+    return Result(Decision(procedure, evidence, path.labels if labels is None else labels, rows))
 
 
 def require_selectable(sizes: SizePath) -> None:

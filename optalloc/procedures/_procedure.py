@@ -1,184 +1,100 @@
-"""The record of one rule: all that the rest of the package knows of it."""
+"""A procedure: an error rate, a dependence and a weighting."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass, replace
 
-from optalloc._display import rounded_up
-from optalloc.procedures._batch import BatchRule
-from optalloc.procedures._rule import Evidence, Rule
-from optalloc.sizes import SidakSizes, SizePath, path_of
-
-PAPER = "Peña, Habiger and Wu, 2010"
-RATES = {"FWER": "family-wise error rate (FWER)", "FDR": "false discovery rate (FDR)"}
-
-
-class Baseline(NamedTuple):
-    """What equal sizes turn a rule into: its name to type, to print, and for a methods text."""
-
-    name: str
-    label: str
-    full_name: str
+from optalloc.procedures._choice import Baseline, Choice, Guarantee
+from optalloc.procedures._evidence import Evidence, Shares
+from optalloc.procedures.dependence import Dependence
+from optalloc.procedures.rates import ErrorRate
+from optalloc.procedures.rules._batch import BatchRule
+from optalloc.procedures.rules._rule import Rule
+from optalloc.procedures.weightings import Linear, Weighting
+from optalloc.sizes import SidakSizes, path_of
 
 
 @dataclass(frozen=True)
-class Guarantee:
-    """If the `premises` hold, the error rate is at most q × `factor()`, or q if there is none."""
+class Procedure:
+    """What `choose` chose. Tests, simulations, summaries and reports all read this."""
 
-    rate: str
-    q: float
-    scope: str
-    premises: tuple[str, ...]
-    factor: Callable[[], float] | None = None
-    caution: str = ""
-
-    def also(self, *premises: str) -> Guarantee:
-        return replace(self, premises=self.premises + premises)
-
-    @cached_property
-    def _bound(self) -> float:
-        return self.q * (1.0 if self.factor is None else self.factor())
+    rate: ErrorRate
+    dependence: Dependence
+    weighting: Weighting
+    #: Why the weighting that the design prefers is not the one in use; "" if it is.
+    fallback: str = ""
 
     @property
-    def proven(self) -> bool:
-        return self._bound <= self.q * (1 + 1e-9)
-
-    def __str__(self) -> str:
-        claim = f"The {self.rate} is at most {self.q:.12g}{self.scope}"
-        if not self.proven:
-            claim = (
-                f"{self.rate} control at {self.q:.12g} is not proven: the sizes are unequal and no "
-                f"correction was made. The proven bound is {rounded_up(min(self._bound, 1.0), 4)}"
-            )
-        *first, last = self.premises
-        return f"{claim}, provided that {'; '.join(first)}; and {last}. {self.caution}".rstrip()
-
-
-def option(default: Any, kind: Any, text: str, simulated: bool = False) -> Any:
-    """Declare a field that users set by keyword, and by a flag of `optalloc test`.
-
-    `kind` is bool, int or a tuple of choices, and `text` the flag's help. `compare` and `plan`
-    take the option too if it is `simulated`.
-    """
-    return field(default=default, metadata={"kind": kind, "help": text, "simulated": simulated})
-
-
-@dataclass(frozen=True, kw_only=True)
-class Procedure(ABC):
-    """A rule at a level. A subclass's further fields are its options."""
-
-    error_rate: ClassVar[str]
-    #: By each value of `dependence` that the rule takes.
-    baselines: ClassVar[Mapping[str, Baseline]]
-    #: The works that `words` may cite, by their keys.
-    references: ClassVar[Mapping[str, str]] = {
-        PAPER: "Peña, E. A., Habiger, J. D. and Wu, W. (2010). Classes of multiple decision "
-        "functions strongly controlling FWER and FDR. arXiv:1007.2612"
-    }
-
-    q: float
-    dependence: str
-
-    @abstractmethod
-    def rule(self, evidence: Evidence, sizes: SizePath) -> Rule:
-        """Set the rule to work on one study."""
-
-    @abstractmethod
-    def method(self, rule: Any) -> str:
-        """Say how the rule was run, in the paper's terms."""
-
-    @abstractmethod
-    def words(self, rule: Any = None) -> str:
-        """Name it for a methods text: as it was run, or without `rule` as it would be."""
-
-    @property
-    def independent(self) -> bool:
-        """Whether the guarantee assumes independent tests."""
-        return self.dependence == "independent"
-
-    @property
-    def errors(self) -> int:
-        """How many false rejections it takes to make a family-wise error."""
-        return 1
-
-    @property
-    def rate(self) -> str:
-        """What is controlled, as it is printed; `rate_in_words` is for a methods text."""
-        return self.error_rate
-
-    @property
-    def rate_in_words(self) -> str:
-        return RATES[self.error_rate]
+    def _choices(self) -> tuple[Choice, ...]:
+        return self.rate, self.dependence, self.weighting
 
     @property
     def name(self) -> str:
         """The rule's row in a comparison."""
-        return f"optimal-{self.error_rate.lower()}"
-
-    @property
-    def form(self) -> str:
-        """What sets the rule apart from the usual one for its error rate, in a word or two."""
-        return "learned trust" * self.learns
+        return self.rate.row
 
     @property
     def label(self) -> str:
         """The rule's one name in summaries, plots and reports."""
-        return f"optalloc {self.rate}" + f", {self.form}" * bool(self.form)
+        form = next((choice.form for choice in self._choices if choice.form), None)
+        return f"optalloc {self.rate.name}, {form}" if form else f"optalloc {self.rate.name}"
 
     @property
-    def tried_on_genes(self) -> bool:
-        """Whether docs/validation.md shows the rule to hold its level under real correlation."""
-        return False
-
-    @property
-    def caution(self) -> str:
-        """A sentence that must go with the rule's results, real or simulated, if there is one."""
-        return ""
-
-    @property
-    def learns(self) -> bool:
-        """Whether the study that is tested also shapes the weights."""
-        return getattr(self, "learner", None) is not None
+    def validated_on_genes(self) -> bool:
+        return all(choice.validated_on_genes for choice in self._choices)
 
     @property
     def baseline(self) -> Baseline:
-        return self.baselines[self.dependence]
+        return self.rate.baseline(self.dependence)
 
-    def without_pilot(self) -> Procedure:
-        """Return the procedure that gives `baseline` when its sizes are equal."""
-        return self
+    def with_equal_sizes(self) -> Procedure:
+        """Return the procedure that is the `baseline`."""
+        kind = Linear if self.rate.needs_weights else Weighting
+        equal = path_of(SidakSizes(len(self.weighting.sizes)))
+        return Procedure(self.rate, self.dependence, kind(sizes=equal))
 
-    def baseline_rule(self, own: Evidence) -> Rule:
-        return self.without_pilot().rule(own, path_of(SidakSizes(own.p.size)))
-
-    def guarantee(self, rule: Any) -> Guarantee:
-        premises = [
-            "each null p-value is valid" + " and independent of the rest" * self.independent
-        ]
-        learning = ", with its folds and way of learning," * self.learns
-        premises.append(f"the design{learning} was fixed without seeing these data")
-        if rule.sizes.roc is not None and rule.sizes.roc._conditional:
-            premises[-1] += ", but for the tables' margins"
-            premises += ["the null p-values are valid given all margins"] * (not self.independent)
-        if not rule.evidence.counted.all():
-            premises.append("no hypothesis was left out because of its result")
-        if rule.sizes.user_defined:
-            premises.append("the sizes never fall as alpha grows, which was checked on a grid only")
-        scope = " under any dependence" * (self.dependence == "arbitrary")
-        return Guarantee(self.error_rate, self.q, scope, tuple(premises), caution=self.caution)
-
-    def proven(self, sizes: SizePath) -> bool:
-        """Return whether control is proven for these sizes, before any study is seen."""
-        return True
-
-    def variants(self) -> tuple[Procedure, ...]:
+    def variants(self) -> list[Procedure]:
         """Return other forms of the rule that a comparison shows beside it."""
-        return ()
+        rates = () if self.weighting.gives_weights else self.rate.variants(self.dependence)
+        return [replace(self, rate=rate) for rate in rates]
 
-    def batch(self, sizes: SizePath) -> BatchRule | None:
+    def shares(self, own: Evidence) -> Shares:
+        return self.weighting.shares(own, self.rate)
+
+    def rule(self, shares: Shares) -> Rule:
+        """Set the procedure to work on one study."""
+        if shares.weights is None:
+            return self.rate.rule(shares.evidence, shares.sizes, self.dependence)
+        return self.rate.weighted_rule(shares, self.dependence)
+
+    def batch(self) -> BatchRule | None:
         """Return a quick form for simulated studies, or None to have `rule` run on each."""
-        return None
+        if self.weighting.gives_weights:
+            return None
+        return self.rate.batch(self.weighting.sizes, self.dependence)
+
+    @property
+    def proven(self) -> bool:
+        """Whether control is proven for these sizes, before any study is seen."""
+        return self.rate.proven(self.weighting.sizes, self.dependence)
+
+    def _described(self, first: str, others: list[str]) -> str:
+        if self.weighting.gives_weights and self.rate.weighted_name(self.dependence):
+            first = self.rate.weighted_name(self.dependence)
+        return ", ".join(filter(None, [first, *others]))
+
+    def method(self, rule: Rule) -> str:
+        """Say how the rule was run, in the paper's terms."""
+        return self._described(self.rate.method(rule), [x.method(rule) for x in self._choices[1:]])
+
+    def words(self, rule: Rule | None = None) -> str:
+        """Name it for a methods text: as it was run, or without `rule` as it would be."""
+        return self._described(self.rate.words(rule), [x.words(rule) for x in self._choices[1:]])
+
+    def guarantee(self, rule: Rule) -> Guarantee:
+        guarantee = Guarantee(self.rate.name, self.rate.q, "", (), caution=self.rate.caution)
+        for choice in (self.dependence, self.weighting, self.rate):
+            guarantee = choice.qualify(guarantee, rule)
+        if not rule.evidence.counted.all():
+            return guarantee.also("no hypothesis was left out because of its result")
+        return guarantee

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,42 +10,45 @@ import pandas as pd
 
 from optalloc._display import SHOWN_ROWS, Printable, Summary, counted, hypotheses, ids, labelled
 from optalloc._inputs import Bools, Floats, Ints
-from optalloc.procedures._procedure import Guarantee, Procedure
-from optalloc.procedures._rule import Crossing, Evidence, Rule
+from optalloc.procedures._evidence import Evidence
+from optalloc.procedures._procedure import Procedure
+from optalloc.procedures.rules._rule import Crossing, Rule
 
-_ESSENTIAL = ("guarantee", "method", "trust", "tested", "p-values", "correlation")
+_ESSENTIAL = ("guarantee", "method", "trust", "tested", "correlation")
 
 
-@dataclass(eq=False)
 class Decision:
-    """A procedure's work on one study, as the package reads it. Arrays are in the rule's order."""
+    """A procedure's work on one study, as the package reads it. Arrays are in the rule's order.
 
-    procedure: Procedure
-    rule: Rule
-    #: The caller's own p-values, on which the baseline is run.
-    own: Evidence
-    labels: pd.Index | None
-    #: Where each of the caller's rows stands in the rule; None if they are in the same order.
-    rows: Ints | None = None
-    #: Further premises of the guarantee, and further facts for the summary.
-    premises: Sequence[str] = ()
-    notes: Sequence[tuple[str, str]] = ()
-    #: What else became of the rows, in a few words each.
-    account: Sequence[str] = ()
-    #: "up", "down" or "" for each of the caller's rows, if the caller and not a study knows it.
-    direction: np.ndarray | None = None
+    `rows` says where each of the caller's rows stands in the rule, unless the orders are the same.
+    The baseline is run on `own`, if the caller's own family is not that of the `evidence`.
+    """
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        procedure: Procedure,
+        evidence: Evidence,
+        labels: pd.Index | None,
+        rows: Ints | None,
+        own: Evidence | None = None,
+    ) -> None:
+        self.procedure, self.labels, self.rows = procedure, labels, rows
+        self.own, self.shares = own or evidence, procedure.shares(evidence)
+        self.rule = procedure.rule(self.shares)
         self.reject = self._decide(self.rule)
-        self.guarantee: Guarantee = self.procedure.guarantee(self.rule).also(*self.premises)
+        self.guarantee = procedure.guarantee(self.rule)
+        #: Further facts for the summary; and what else became of the rows, in a few words each.
+        self.notes: list[tuple[str, str]] = []
+        self.account: list[str] = []
 
     def _decide(self, rule: Rule) -> Bools:
         # At q = 0 every size is 0, and so rejects nothing.
-        return rule.reject() if self.procedure.q else np.zeros(self.own.p.size, bool)
+        return rule.reject() if self.procedure.rate.q else np.zeros(self.own.p.size, bool)
 
     @cached_property
     def baseline(self) -> Rule:
-        return self.procedure.baseline_rule(self.own)
+        equal = self.procedure.with_equal_sizes()
+        return self.rule.baseline or equal.rule(equal.shares(self.own))
 
     @cached_property
     def baseline_reject(self) -> Bools:
@@ -74,12 +75,12 @@ class Result(Printable):
     @property
     def error_rate(self) -> str:
         """What is controlled: "FDR", "FWER", or with k = 3 "3-FWER"."""
-        return self._decision.procedure.rate
+        return self._decision.procedure.rate.name
 
     @property
     def q(self) -> float:
         """The level."""
-        return self._decision.procedure.q
+        return self._decision.procedure.rate.q
 
     @property
     def method(self) -> str:
@@ -191,7 +192,7 @@ class Result(Printable):
     @property
     def dependence(self) -> str:
         """What the guarantee assumes of the tests: "independent" or "arbitrary"."""
-        return self._decision.procedure.dependence
+        return self._decision.procedure.dependence.name
 
     @property
     def guaranteed(self) -> bool:
@@ -226,8 +227,9 @@ class Result(Printable):
             f"{self.q:.12g}, against {self.baseline_discoveries:,} by {self.baseline}: "
             f"{gained:,} gained and {lost:,} lost"
         )
-        left_out = [f"{rows - tested:,} of {rows:,} rows left out for lack of a result"]
-        account = [hypotheses(tested), *left_out * (rows > tested), *decision.account]
+        account = [hypotheses(tested), *decision.account]
+        if rows > tested:
+            account.insert(1, f"{rows - tested:,} of {rows:,} rows left out for lack of a result")
         facts = [("guarantee", self.guarantee), ("method", decision.procedure.label)]
         facts += [("tested", "; ".join(account)), *notes, ("rule", self.method)]
         shown = np.arange(rows)

@@ -63,7 +63,7 @@ class Contents:
         rules += map(procedure_of, self.forecasts)
         rules += [rule for x in (*self.comparisons, *self.plans) for rule in setup_of(x).procedures]
         if rules:
-            return any(rule.learns for rule in rules)
+            return any(rule.weighting.learns for rule in rules)
         return any("trust" in dict(summary_of(x).facts) for x in self.allocations)
 
     def model(self, design: Design) -> Any:

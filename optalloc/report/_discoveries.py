@@ -18,7 +18,7 @@ MOST_LISTED = 1000
 
 
 def tested(result: Result) -> Section:
-    question = f"What is found with control of the {decision_of(result).procedure.rate_in_words}?"
+    question = f"What is found with control of the {decision_of(result).procedure.rate.in_words}?"
     section = Section(f"{result.error_rate} {result.q:.12g}", question)
     section.lead = f"{summary_of(result).title}."
     cautions: tuple[str, ...] = ()
@@ -36,11 +36,9 @@ def _lists(result: Result) -> list[PageTable]:
     frame, base = result.to_frame(), result.baseline
     ours, theirs = np.asarray(result.reject), np.asarray(result.baseline_reject)
     frame[f"{base} adjusted"] = np.asarray(result.baseline_adjusted)
-    if (direction := decision_of(result).direction) is not None:
-        frame["direction"] = direction
-    key = f" Those gained are marked “new”: {base} does not find them." * bool(
-        (ours & ~theirs).any()
-    )
+    key = ""
+    if (ours & ~theirs).any():
+        key = f" Those gained are marked “new”: {base} does not find them."
     if decision_of(result).rule.only_at_q:
         key += f" Adjusted p-values hold for the level {result.q:.12g} only."
 
@@ -58,7 +56,8 @@ def _lists(result: Result) -> list[PageTable]:
         return table(_columns(result, shown, len(frame)), caption, int(chosen.sum()), most)
 
     if len(frame) <= MOST_ROWS:
-        key += f" “Lost” means that only {base} does." * bool((theirs & ~ours).any())
+        if (theirs & ~ours).any():
+            key += f" “Lost” means that only {base} does."
         which = "directional p-value" if getattr(result, "directional", False) else "p-value"
         key += f" A hypothesis is found if its {which} is within its threshold."
         return [listed(np.ones(len(frame), bool), f"Every hypothesis, strongest first.{key}")]

@@ -7,7 +7,8 @@ from typing import Any
 from optalloc._display import SHOWN_ROWS, counted, hypotheses
 from optalloc._version import __version__
 from optalloc.design import Design, StudyResult, parts_of
-from optalloc.procedures import REFERENCES, Procedure, Result, decision_of
+from optalloc.pilot import Learned
+from optalloc.procedures import Procedure, Result, decision_of, references
 from optalloc.report._contents import Contents
 from optalloc.simulation import (
     Comparison,
@@ -23,7 +24,8 @@ from optalloc.subjects import SubjectStudy
 
 _SIZES = "Peña, Habiger and Wu, 2011"
 _REFERENCES = {
-    **REFERENCES,
+    **references(),
+    **Learned.references,
     _SIZES: "Peña, E. A., Habiger, J. D. and Wu, W. (2011). Power-enhanced multiple decision "
     "functions controlling family-wise error and false discovery rates. Annals of Statistics "
     "39(1), 556–583. doi:10.1214/10-AOS844",
@@ -66,7 +68,7 @@ def _design(design: Design, contents: Contents) -> list[str]:
 def _aim(objective: str, weighted: bool) -> str:
     if objective == "maxmin":
         return "the least ratio of power to importance" if weighted else "the least power"
-    return "the expected number of discoveries" + ", weighted by importance," * weighted
+    return "the expected number of discoveries" + (", weighted by importance," if weighted else "")
 
 
 def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> str:
@@ -90,12 +92,12 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
 
 
 def _size_function(result: Result, design: Design | None) -> str:
-    sizes, lesson = decision_of(result).rule.sizes, decision_of(result).rule.lesson
-    if lesson is not None:
+    sizes, estimate = decision_of(result).rule.sizes, decision_of(result).shares.estimate
+    if estimate is not None:
         return (
             "The hypotheses were put in five folds by a hash of their ids. For each, the trust "
             "in the pilot and the amount of signal were estimated from the other folds' censored "
-            f"z-scores; the mean trust was {lesson.trust:.2f}, on a scale from 0 to 1."
+            f"z-scores; the mean trust was {estimate.trust:.2f}, on a scale from 0 to 1."
         )
     if sizes.equal and sizes.funded.all():
         return "Every hypothesis had the same share of the error budget."
@@ -135,24 +137,23 @@ def _fixed_shares(design: Design) -> str:
 def _test(result: Result, design: Design | None) -> str:
     procedure, rule = decision_of(result).procedure, decision_of(result).rule
     tested = hypotheses(int(rule.evidence.tested.sum()))
-    kind = dict(decision_of(result).notes).get("p-values")
-    text = [f"P-values{f' ({kind})' if kind else ''} were available for {tested}."]
+    text = [f"P-values were available for {tested}."]
     if isinstance(result, StudyResult):
         how = _DIRECTIONAL if result.directional else "on the study's own p-values"
         text = [f"In the main study, testing covered {tested}, {how}."]
-        if isinstance(result.main, SubjectStudy):
+        if isinstance(result.main, SubjectStudy) or "events1" in result.main.columns:
             text.append(f"The analysis of each feature was the {result.main.format}.")
         if len(result.absent):
             kept = rule.evidence.counted.sum() > rule.evidence.tested.sum()
             fate = "kept their share of the error budget" if kept else "were left out of the family"
             text.append(f"Those of the design that it lacked ({len(result.absent):,}) {fate}.")
-    if design is not None and parts_of(design).model.learning and rule.lesson is None:
+    if design is not None and procedure.fallback:
         text.append(f"The trust in the pilot was fixed at {parts_of(design).model.trust:g}.")
     text.append(_size_function(result, design))
     own = " on the two-sided p-values" if getattr(result, "directional", False) else ""
     found = counted(result.discoveries, "discovery", "discoveries")
     text.append(
-        f"At a nominal {procedure.rate_in_words} of {result.q:.12g}, "
+        f"At a nominal {procedure.rate.in_words} of {result.q:.12g}, "
         f"{_named(procedure, rule)} made {found}; {_baseline(procedure)}{own} made "
         f"{result.baseline_discoveries:,}."
     )
@@ -166,7 +167,7 @@ def _named(procedure: Procedure, rule: Any = None) -> str:
 
 def _baseline(procedure: Procedure) -> str:
     _, label, full_name = procedure.baseline
-    return f"the {full_name} procedure" + f" ({label})" * (label not in full_name)
+    return f"the {full_name} procedure" + ("" if label in full_name else f" ({label})")
 
 
 def _simulated(design: Design | None) -> str:
@@ -182,17 +183,17 @@ def _forecast(forecast: Forecast, design: Design | None) -> str:
     procedure = procedure_of(forecast)
     return (
         f"Discoveries were forecast from {forecast.replicates:,} simulated main studies, analysed "
-        f"by {_named(procedure)} at a nominal {procedure.rate_in_words} of "
+        f"by {_named(procedure)} at a nominal {procedure.rate.in_words} of "
         f"{forecast.q:.12g}.{_simulated(design)}{_expected(forecast, 'We')}"
     )
 
 
 def _expected(forecast: Forecast, opening: str, assumed: str = "") -> str:
     """Return a forecast, and what it assumes unless that has been said."""
-    assumes = f" The forecast's assumptions were as follows: {forecast.truth}." * (
-        forecast.truth != assumed
-    )
-    return f" {opening} expect {predicted(forecast)}.{assumes}"
+    text = f" {opening} expect {predicted(forecast)}."
+    if forecast.truth == assumed:
+        return text
+    return f"{text} The forecast's assumptions were as follows: {forecast.truth}."
 
 
 def _comparison(comparison: Comparison, design: Design | None) -> str:
@@ -236,13 +237,13 @@ def _plan(plan: Plan, design: Design | None) -> str:
     if plan.target is None:
         rule, baseline = "optalloc single step", f"the {plan.baseline} procedure"
     bounds = "" if plan.allocation is None else solution_of(plan.allocation)[2]
-    bounds = f" under constraints on the single-step levels ({bounds})" * bool(bounds)
+    bounds = f" under constraints on the single-step levels ({bounds})" if bounds else ""
     other = f"does not reach it by {plan.max_n:,}"
     if plan.baseline_n is not None:
         other = f"needs {plan.baseline_n:,}{_interval(plan, plan.baseline_n_interval)}"
     text = (
         f"The sample size was chosen for {aim_of(plan)} over {hypotheses(plan.hypotheses)} at a "
-        f"nominal {procedure.rate_in_words} of {plan.q:.12g}, with power found "
+        f"nominal {procedure.rate.in_words} of {plan.q:.12g}, with power found "
         f"{how if plan.replicates else 'exactly'}. The assumptions were as follows: {plan.truth}. "
         f"With power-optimal significance levels ({_SIZES}), found anew at each sample size"
         f"{bounds}, {rule} "

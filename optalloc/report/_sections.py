@@ -12,7 +12,7 @@ from optalloc.design import Design, parts_of
 from optalloc.report._blocks import MOST_ROWS, Section, picture, table
 from optalloc.report._contents import Contents
 from optalloc.report._discoveries import tested
-from optalloc.report._prospects import compared, forecasted, planned
+from optalloc.report._planning import compared, forecasted, planned
 from optalloc.sizes import Allocation
 from optalloc.subjects import SubjectStudy
 
@@ -74,10 +74,11 @@ def _allocation(allocation: Allocation, contents: Contents, aside: bool) -> Sect
     section = Section(f"Shares at α = {alpha}", "How is the error budget shared among the tests?")
     section.lead = summary_of(allocation).title + "."
     section.facts.append(("method", "optalloc single step"))
-    section.tell(allocation, "sizes", *["trust"] * (not contents.learns))
+    section.tell(allocation, "sizes", "" if contents.learns else "trust")
     directional = allocation.roc._directional
+    kind = "directional p-value" if directional else "p-value"
     section.guarantee = (
-        f"Rejecting each hypothesis whose {'directional ' * directional}p-value is at most its "
+        f"Rejecting each hypothesis whose {kind} is at most its "
         f"size keeps the FWER at or below {alpha}, provided that the null p-values are valid "
         "(uniform or conservative) and independent, and the sizes were fixed without looking at "
         "the data tested."

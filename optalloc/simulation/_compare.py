@@ -10,10 +10,10 @@ import pandas as pd
 from optalloc._inputs import Values, as_weights, count, per_hypothesis, positions, warn
 from optalloc._numerics import log
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import RATES, choose, given_options, options_of
+from optalloc.procedures import RATES, Procedure, Weighting, choose, given_options, options_of
 from optalloc.roc import ROC
 from optalloc.simulation._comparison import Comparison, Setup, with_forecasts
-from optalloc.simulation._contenders import SINGLE, Contenders, error_level, every_method
+from optalloc.simulation._methods import SINGLE, MethodSet, error_level, every_method
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._simulation import Scores, Simulation
 from optalloc.simulation._truth import Assumptions, Scenario
@@ -118,22 +118,32 @@ def compare(
     noise = as_noise(correlation, blocks, m, labels)
     law = scenario.truth(Assumptions(truth, null_fraction, nulls, noise, labels))
 
-    options = {**given_options({**options, "k": k}, simulated=True), **scenario.options(path)}
-    procedures = [
-        choose(rate, q, dependence, **{n: options[n] for n in options.keys() & options_of(rate)})
-        for rate in RATES
-    ]
+    procedures = _procedures(q, dependence, scenario.weightings(path), {**options, "k": k})
     replicates, seed = count(replicates, "replicates", least=2), as_seed(rng)
-    contenders = Contenders(path, every_method(procedures), allocated)
-    if path.roc is not None and (caution := path.roc._caution(log(contenders.single[SINGLE]))):
+    method_set = MethodSet(path, every_method(procedures), allocated)
+    if path.roc is not None and (caution := path.roc._caution(log(method_set.single[SINGLE]))):
         warn(caution)
-    simulation = Simulation(law, contenders, importance, replicates, seed)
+    simulation = Simulation(law, method_set, replicates, seed, importance)
     setup = Setup(procedures, path.description, path.roc is not None, noise.correlated)
     with Engine(executor, workers, progress) as engine:
-        scores = simulation.run(engine, "simulating")
+        scores = simulation.scores(engine, "simulating")
         table = _table(simulation, scores)
         found = Comparison(q, m, replicates, dependence, law.words, setup, table, scores, labels)
         return with_forecasts(found, simulation, engine)
+
+
+def _procedures(
+    q: float, dependence: str, weightings: list[Weighting], options: dict[str, Any]
+) -> list[Procedure]:
+    """Return a procedure for the FWER and the FDR at q, and for any other rate that has a level."""
+    others = {name: x for name in RATES if (x := options.pop(name, None)) is not None}
+    if usual := others.keys() & {"fwer", "fdr"}:
+        raise TypeError(f"got an unexpected keyword argument {min(usual)!r}: the level is q")
+    options, procedures = given_options(options, simulated=True), []
+    for name, level in {"fwer": q, "fdr": q, **others}.items():
+        own = {option: options[option] for option in options.keys() & options_of(name)}
+        procedures.append(choose(name, error_level(level, name), dependence, weightings, **own))
+    return procedures
 
 
 def _shared_labels(sizes: SizePath, design: OptimalSizes) -> pd.Index | None:
@@ -148,8 +158,8 @@ def _shared_labels(sizes: SizePath, design: OptimalSizes) -> pd.Index | None:
 
 
 def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
-    truth, contenders = simulation.truth, simulation.contenders
-    methods = contenders.methods
+    truth, method_set = simulation.truth, simulation.method_set
+    methods = method_set.methods
     columns: dict[str, Any] = {"method": [method.name for method in methods]}
 
     def add(*names: str) -> None:
@@ -158,7 +168,7 @@ def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
 
     add("power")
     columns["mdr"], columns["mdr_se"] = 1 - columns["power"], columns["power_se"]
-    add("fdr", "fwer", *["k_fwer"] * (contenders.errors > 1))
+    add("fdr", "fwer", *method_set.rates)
     add("discoveries", "true_discoveries", "power_any", "power_all")
     if simulation.importance is not None:
         add("weighted_power")
@@ -168,17 +178,17 @@ def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
     exact, total = np.full((2, len(methods)), np.nan)
     weights = 1.0 if simulation.importance is None else simulation.importance
     for i, method in enumerate(methods):
-        power = None if method.procedure else truth.power(contenders.single[method.name])
+        power = None if method.procedure else truth.power(method_set.single[method.name])
         if power is not None:
             # All that can be non-null are equally likely to be, so each counts alike.
             exact[i] = power[truth.chance > 0].mean() if truth.chance.any() else np.nan
             total[i] = np.sum(weights * power)
     columns["exact_power"], columns["total_power"] = exact, total
 
-    assumptions_hold = not (contenders.independent and truth.noise.correlated)
+    assumptions_hold = not (method_set.dependence.independent and truth.noise.correlated)
     columns["controls"] = [method.controls for method in methods]
     columns["guaranteed"] = [
-        name == "bonferroni" or (assumptions_hold and (not rule or rule.proven(contenders.sizes)))
+        name == "bonferroni" or (assumptions_hold and (not rule or rule.proven))
         for name, *_, rule in methods
     ]
     columns["label"] = [method.label for method in methods]

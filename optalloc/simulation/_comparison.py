@@ -12,10 +12,8 @@ from optalloc._display import Printable, Summary, hypotheses, ids
 from optalloc._inputs import Floats
 from optalloc._parallel import Engine
 from optalloc.procedures import Procedure
-from optalloc.simulation._contenders import SINGLE
 from optalloc.simulation._forecast import (
     Forecast,
-    Outcomes,
     Uncertainty,
     forecast_from,
     predicted,
@@ -23,6 +21,7 @@ from optalloc.simulation._forecast import (
     spread,
     usual_studies,
 )
+from optalloc.simulation._methods import SINGLE
 from optalloc.simulation._simulation import Scores, Simulation
 
 _FEWEST_ERRORS = 10
@@ -145,9 +144,9 @@ class Comparison(Printable):
         return self._by_hypothesis(np.sqrt(variance))
 
     def _answer(self, procedure: Procedure) -> tuple[str, str]:
-        level = f"{procedure.rate} {self.q:.12g}"
+        level = f"{procedure.rate.name} {procedure.rate.q:.12g}"
         if self.forecasts:
-            return level, predicted(self.forecasts[procedure.rate])
+            return level, predicted(self.forecasts[procedure.rate.name])
         rows = self._table.set_index("method")
         ours, theirs = rows.loc[procedure.name], rows.loc[procedure.baseline.name]
         if np.isnan(ours.power):
@@ -168,7 +167,8 @@ class Comparison(Printable):
         facts.append(("in the table" if self.forecasts else "assumes", self.truth))
         facts.append(("simulated", f"{self.replicates:,} studies of {hypotheses(self.hypotheses)}"))
         facts += remarks(self._setup.procedures)
-        shown = ["power", "gain", "fdr", "fwer", *["k_fwer"] * ("k_fwer" in full)]
+        losses = (procedure.rate.column for procedure in self._setup.procedures)
+        shown = list(dict.fromkeys(["power", "gain", "fdr", "fwer", *losses]))
         shown = shown[2:] if full["power"].isna().all() else shown
         single = full.set_index("method").loc[SINGLE]
         base = full.set_index("method").loc[single["baseline"]]
@@ -192,22 +192,22 @@ class Comparison(Printable):
             rate if proven else "not proven"
             for rate, proven in zip(full["controls"], full["guaranteed"], strict=True)
         ]
-        essential = "and", "guarantee", "caution", "assumes"
+        essential = "and", "guarantee", "caution", "trust", "assumes"
         return Summary(f"At {level}: {answer}", facts, table, len(table), essential)
 
 
 def with_forecasts(comparison: Comparison, simulation: Simulation, engine: Engine) -> Comparison:
     """Add prediction intervals, if the simulation's truth was estimated from a pilot."""
-    outlook = Uncertainty(simulation.seed).outlook(simulation.truth)
-    if outlook is None:
+    uncertain = Uncertainty(simulation.seed).uncertain(simulation.truth)
+    if uncertain is None:
         return comparison
     studies = min(usual_studies(comparison.hypotheses), max(comparison.replicates, 50))
-    made = Outcomes.of(outlook, simulation.contenders, studies, simulation.seed, engine).discoveries
+    made = replace(simulation, truth=uncertain, replicates=studies).outcomes(engine).discoveries
     table, forecasts = comparison.to_frame(), {}
     table[["median", "low", "high"]] = spread(made).astype(int)
     for procedure in reversed(setup_of(comparison).procedures):
         rows = [comparison.methods.index(x.name) for x in (procedure.baseline, procedure)]
-        forecasts[procedure.rate] = forecast_from(made[rows], procedure, outlook)
+        forecasts[procedure.rate.name] = forecast_from(made[rows], procedure, uncertain)
     return replace(comparison, _table=table, forecasts=forecasts)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,19 @@ import pandas as pd
 from optalloc._display import Printable, Summary, hypotheses
 from optalloc._inputs import Floats, Ints, count, probability
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import Procedure, choose, given_options
-from optalloc.simulation._contenders import Contenders, error_level, stepwise
+from optalloc.procedures import Procedure, choose, given_options, take_level
+from optalloc.simulation._methods import MethodSet, error_level, stepwise
 from optalloc.simulation._noise import as_noise
+from optalloc.simulation._simulation import Simulation
 from optalloc.simulation._truth import Assumptions, Scenario, Truth
 from optalloc.sizes import path_of
 
 COVERAGE = 0.8
-_VALUES_PER_BATCH, _MOST_STUDIES_PER_BATCH = 1 << 18, 250
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """What is asked of an outlook: a forecast, or the grounds for a `promise`.
+    """What is asked of an uncertain truth: a forecast, or the grounds for a `promise`.
 
     For a share found, only `sizeable` effects count as real.
     """
@@ -36,9 +36,9 @@ class Uncertainty:
     #: What has been fitted to the pilot, and serves again at another n.
     fitted: dict[str, Any] = field(default_factory=dict)
 
-    def outlook(self, truth: Truth) -> Truth | None:
+    def uncertain(self, truth: Truth) -> Truth | None:
         """Return the law that allows for error in an estimated truth; None for an assumed one."""
-        found = truth.outlook(self) if isinstance(truth, Estimated) else None
+        found = truth.uncertain(self) if isinstance(truth, Estimated) else None
         if probability(self.doubt, "doubt") and found is None:
             raise ValueError("doubt is about a pilot study, but these effects are assumed")
         return found
@@ -48,45 +48,8 @@ class Estimated(Truth):
     """A truth that was fitted to data, and so may be wrong."""
 
     @abstractmethod
-    def outlook(self, uncertainty: Uncertainty) -> Truth | None:
+    def uncertain(self, uncertainty: Uncertainty) -> Truth | None:
         """Return the law of a study over all the truths that those data leave possible."""
-
-
-class Outcomes(NamedTuple):
-    """By method and simulated study. Power is NaN where no hypothesis was non-null."""
-
-    discoveries: Floats
-    true_discoveries: Floats
-    power: Floats
-
-    @classmethod
-    def of(
-        cls, truth: Truth, contenders: Contenders, studies: int, seed: int, engine: Engine
-    ) -> Outcomes:
-        size = min(max(_VALUES_PER_BATCH // len(contenders.sizes), 1), _MOST_STUDIES_PER_BATCH)
-        job = _Batches(truth, contenders, studies, size, seed)
-        return cls(*np.concatenate(list(engine.run(job, -(-studies // size), "forecast")), axis=2))
-
-
-@dataclass(frozen=True, eq=False)
-class _Batches:
-    truth: Truth
-    contenders: Contenders
-    studies: int
-    size: int
-    seed: int
-
-    def __call__(self, index: int) -> Floats:
-        # A key of two numbers keeps these draws apart from those of `Simulation`.
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, 0)))
-        studies = min(self.size, self.studies - index * self.size)
-        draw = self.truth.draw(studies, rng, self.contenders.reach)
-        made, true = np.zeros((2, len(self.contenders.methods), studies))
-        for i, (study, row) in enumerate(self.contenders.rejections(draw)):
-            made[i] = np.bincount(study, minlength=studies)
-            true[i] = np.bincount(study, draw.real[study, row], studies)
-        present = draw.real.sum(axis=1)
-        return np.array([made, true, true / np.where(present > 0, present, np.nan)])
 
 
 def usual_studies(m: int) -> int:
@@ -154,7 +117,7 @@ class Forecast(Printable):
         facts += [("assumes", self.truth), *remarks([self._procedure])]
         facts.append(("simulated", f"{self.replicates:,} studies of {hypotheses(self.hypotheses)}"))
         title = f"At {self.controls} {self.q:.12g}: {predicted(self)}"
-        return Summary(title, facts, essential=("caution", "assumes"))
+        return Summary(title, facts, essential=("caution", "trust", "assumes"))
 
 
 def procedure_of(forecast: Forecast) -> Procedure:
@@ -164,10 +127,10 @@ def procedure_of(forecast: Forecast) -> Procedure:
 def remarks(procedures: list[Procedure]) -> list[tuple[str, str]]:
     """Return what a summary must say of the rules that were simulated."""
     facts = []
-    if any(procedure.learns for procedure in procedures):
-        facts.append(("trust", "learned anew in each simulated study, except in a single step"))
-    cautions = dict.fromkeys(procedure.caution for procedure in procedures)
-    return facts + [("caution", caution) for caution in cautions if caution]
+    if learning := [x.label for x in procedures if x.weighting.learns]:
+        facts.append(("trust", f"learned anew in each simulated study by {' and '.join(learning)}"))
+    facts += [("trust", f"for {x.label}: {x.fallback}") for x in procedures if x.fallback]
+    return facts + [("caution", x.rate.caution) for x in procedures if x.rate.caution]
 
 
 def predicted(forecast: Forecast) -> str:
@@ -187,24 +150,20 @@ def forecast_from(
     figures: Ints = spread(made, coverage).astype(np.intp)
     (other, least, most), (median, low, high) = figures.tolist()
     numbers = median, (low, high), other, (least, most), coverage
-    names = procedure.rate, procedure.q, procedure.label, procedure.baseline.label
+    names = procedure.rate.name, procedure.rate.q, procedure.label, procedure.baseline.label
     return Forecast(*numbers, *names, truth.chance.size, made.shape[1], truth.words, procedure)
 
 
-def rate_and_level(fdr: Any, fwer: Any) -> tuple[str, float]:
-    """Return the error rate to control, which is an FDR of 0.05 unless one is given."""
-    if fdr is not None and fwer is not None:
-        raise ValueError("give one error rate: either fdr or fwer")
-    controls, level = ("FDR", 0.05 if fdr is None else fdr) if fwer is None else ("FWER", fwer)
-    return controls, error_level(level, controls.lower())
+def simulated_level(options: dict[str, Any]) -> tuple[str, float]:
+    """Take the error rate out of `options`. It is an FDR of 0.05 unless one is given."""
+    keyword, level = take_level(options, default=("fdr", 0.05))
+    return keyword, error_level(level, keyword)
 
 
 def forecast(
     scenario: Scenario,
     sizes: Any,
     *,
-    fdr: float | None = None,
-    fwer: float | None = None,
     coverage: float = COVERAGE,
     correlation: Any = None,
     doubt: float = 0.0,
@@ -221,8 +180,9 @@ def forecast(
 ) -> Forecast:
     """Simulate a design's main study; `Design.forecast` describes the arguments."""
     path, seed = path_of(sizes), as_seed(rng)
-    options = {**given_options(options, simulated=True), **scenario.options(path)}
-    procedure = choose(*rate_and_level(fdr, fwer), dependence, **options)
+    level = simulated_level(options)
+    options = given_options(options, simulated=True)
+    procedure = choose(*level, dependence, scenario.weightings(path), **options)
     if probability(coverage, "coverage") in (0, 1):
         raise ValueError(f"coverage must lie strictly between 0 and 1, not {coverage:g}")
     # Ten studies should fall beyond each end.
@@ -230,7 +190,9 @@ def forecast(
     studies = usual if replicates is None else count(replicates, "replicates", least=2)
     noise = as_noise(correlation, blocks, len(path), path.labels)
     truth = scenario.truth(Assumptions(None, null_fraction, nulls, noise, path.labels))
-    truth = Uncertainty(seed, doubt).outlook(truth) or truth
+    truth = Uncertainty(seed, doubt).uncertain(truth) or truth
     with Engine(executor, workers, progress) as engine:
-        found = Outcomes.of(truth, Contenders(path, stepwise(procedure)), studies, seed, engine)
+        found = Simulation(truth, MethodSet(path, stepwise(procedure)), studies, seed).outcomes(
+            engine
+        )
     return forecast_from(found.discoveries, procedure, truth, coverage)

@@ -11,9 +11,8 @@ import numpy as np
 from optalloc._inputs import Floats, Values, number
 from optalloc.procedures import Procedure
 from optalloc.roc import ROC
-from optalloc.simulation._forecast import rate_and_level
 from optalloc.simulation._truth import Truth
-from optalloc.sizes import Allocation, SizePath, allocate, read_constraints
+from optalloc.sizes import Allocation, SidakSizes, SizePath, allocate, path_of, read_constraints
 
 #: The keywords of `allocate` that `plan` takes.
 CONSTRAINTS = (
@@ -47,18 +46,17 @@ class Goal:
         power: Any,
         discoveries: Any,
         assurance: Any,
-        fdr: Any,
-        fwer: Any,
+        level: tuple[str, float],
         constraints: dict[str, Any],
     ) -> Goal:
-        controls, q = rate_and_level(fdr, fwer)
+        controls, q = level
         if power is None and discoveries is None and "min_power" in constraints:
             if assurance is not None:
                 raise ValueError(
                     "assurance is the chance of reaching power or discoveries: give one of them. "
                     "min_power is itself a chance, for one hypothesis"
                 )
-            return cls("power", None, None, "FWER", q, constraints)
+            return cls("power", None, None, "fwer", q, constraints)
         if (power is None) == (discoveries is None):
             raise ValueError("give one target: either power or discoveries, or min_power alone")
         if assurance is not None and not 0 < (assurance := number(assurance, "assurance")) < 1:
@@ -99,12 +97,12 @@ class Goal:
         return min(wanted, findable - wanted)
 
     def allocation(
-        self, roc: ROC, importance: Values | None, procedure: Procedure
+        self, roc: ROC, importance: Values | None, independent: bool
     ) -> tuple[Allocation, str]:
         """Return the constrained sizes, and "". If the study is too small for `min_power`, return
         those that meet the other constraints, and the reason."""
         # Costs that add up to q leave sizes that add up to less, as any dependence demands.
-        alpha = self.q if procedure.independent else -math.expm1(-self.q)
+        alpha = self.q if independent else -math.expm1(-self.q)
         try:
             return allocate(roc, alpha, importance, **self.constraints), ""
         except ValueError as error:
@@ -118,7 +116,6 @@ class Goal:
 
     def with_equal_sizes(self, roc: ROC, procedure: Procedure) -> tuple[Floats, bool]:
         """Return each power under Šidák's or Bonferroni's sizes, and whether all meet theirs."""
-        m = len(roc)
-        size = -math.expm1(math.log1p(-self.q) / m) if procedure.independent else self.q / m
-        power = np.asarray(roc.power(size))
+        sizes = procedure.dependence.single_step(path_of(SidakSizes(len(roc))), self.q)
+        power = np.asarray(roc.power(sizes))
         return power, bool((power >= self._least_power(roc)).all())

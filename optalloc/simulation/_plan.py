@@ -9,7 +9,7 @@ from optalloc._inputs import Values, count
 from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import choose, given_options
 from optalloc.roc import ROC
-from optalloc.simulation._forecast import Uncertainty
+from optalloc.simulation._forecast import Uncertainty, simulated_level
 from optalloc.simulation._goal import CONSTRAINTS, Goal
 from optalloc.simulation._noise import Noise, as_noise
 from optalloc.simulation._planner import Planner
@@ -117,9 +117,9 @@ def plan(
     >>> found.n, found.baseline_n
     (109, 110)
     """
-    options["min_power"] = min_power
+    options.update(min_power=min_power, fdr=fdr, fwer=fwer)
     constraints = {name: x for name in CONSTRAINTS if (x := options.pop(name, None)) is not None}
-    goal = Goal.of(power, discoveries, assurance, fdr, fwer, constraints)
+    goal = Goal.of(power, discoveries, assurance, simulated_level(options), constraints)
     options = given_options(options, simulated=True)
     if doubt and assurance is None:
         raise ValueError("doubt changes n only with an assurance: add one, such as assurance=0.8")
@@ -135,18 +135,19 @@ def plan(
     least = (known or 2) if min_n is None else max(count(min_n, "min_n"), known)
     if (most := count(max_n, "max_n")) < least:
         raise ValueError(f"max_n must be at least {least:,}, not {most:,}")
-    plain = choose(goal.controls, goal.q, dependence, **options)
     noises: dict[int, Noise] = {}  # a matrix is factorised once
 
     def at(n: int) -> Candidate:
         scenario = _scenario(design.at(n), n)
         roc = scenario.roc
-        bounded = goal.allocation(roc, importance, plain) if constraints else ()
+        bounded = (
+            goal.allocation(roc, importance, dependence == "independent") if constraints else ()
+        )
         sizes = path_of(bounded[0] if bounded else OptimalSizes(roc, importance))
         if (m := len(sizes)) not in noises:
             noises[m] = as_noise(correlation, blocks, m, sizes.labels)
         assumed = Assumptions(real and real.at(n), null_fraction, nulls, noises[m], sizes.labels)
-        procedure = choose(goal.controls, goal.q, dependence, **options, **scenario.options(sizes))
+        procedure = choose(goal.controls, goal.q, dependence, scenario.weightings(sizes), **options)
         return Candidate(roc, sizes, scenario.truth(assumed), procedure, *bounded)
 
     start, engine = min(max(design.start, least), most), Engine(executor, workers, progress)

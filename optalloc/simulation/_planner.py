@@ -113,13 +113,13 @@ class Planner:
         shown = rising.iloc[:: -(len(rising) // 4 + 1)].round(3).sort_index()
         offer = ", ".join(f"{value:,.6g} at n = {n:,}" for n, value in shown.items())
         piloted = self.curve.truth is not self.curve.first.truth
-        or_limit = ", or max_n is" * (self.most < 100 * self.curve.start)
-        cause = f"the pilot is too small to promise this{or_limit}: " * piloted
+        or_limit = ", or max_n is" if self.most < 100 * self.curve.start else ""
+        cause = f"the pilot is too small to promise this{or_limit}: " if piloted else ""
         return (
             f"{cause}{never} with assurance {goal.assurance:g}; that study has a chance of "
             f"{best['chance']:.2f}. With that assurance, the {goal.measure.replace('_', ' ')} that "
             f"can be promised: {offer or 'none'}. Lower the target or the assurance"
-            f"{', enlarge the pilot,' * piloted} or raise max_n"
+            f"{', enlarge the pilot,' if piloted else ''} or raise max_n"
         )
 
     def _frame(self) -> pd.DataFrame:
@@ -150,7 +150,10 @@ class Planner:
         procedure, correlated = curve.first.procedure, curve.truth.noise.correlated
         names, truth = (procedure.label, procedure.baseline.label), curve.truth.words
         if goal.target is None:
-            names = "optalloc single step", "Šidák" if procedure.independent else "Bonferroni"
+            names = (
+                "optalloc single step",
+                "Šidák" if procedure.dependence.independent else "Bonferroni",
+            )
             truth = "the power curves are right"
         return Plan(
             n=n,
@@ -160,7 +163,7 @@ class Planner:
             baseline_n_interval=other,
             measure=goal.measure,
             target=goal.target,
-            controls=procedure.rate,
+            controls=procedure.rate.name,
             q=goal.q,
             method=names[0],
             baseline=names[1],
@@ -168,7 +171,7 @@ class Planner:
             replicates=curve.replicates,
             max_n=self.most,
             truth=truth,
-            guaranteed=not (procedure.independent and correlated),
+            guaranteed=not (procedure.dependence.independent and correlated),
             assurance=goal.assurance,
             forecast=forecast,
             allocation=curve.at(n).allocation if goal.constraints else None,

@@ -14,17 +14,16 @@ from optalloc._inputs import Floats, count, warn
 from optalloc._parallel import Engine
 from optalloc.procedures import Procedure
 from optalloc.roc import ROC
-from optalloc.simulation._contenders import Contenders, stepwise
 from optalloc.simulation._forecast import (
     Forecast,
-    Outcomes,
     Uncertainty,
     forecast_from,
     spread,
     usual_studies,
 )
 from optalloc.simulation._goal import Goal
-from optalloc.simulation._simulation import Simulation
+from optalloc.simulation._methods import MethodSet, stepwise
+from optalloc.simulation._simulation import Outcomes, Simulation
 from optalloc.simulation._truth import Truth
 from optalloc.sizes import Allocation, SizePath
 
@@ -63,9 +62,9 @@ class PowerCurve:
     ) -> None:
         self.at, self.start, self._goal, self.engine = lru_cache(1)(at), start, goal, engine
         self.first, self._uncertainty = self.at(start), uncertainty
-        self._outlook = uncertainty.outlook(self.first.truth)
+        self._uncertain = uncertainty.uncertain(self.first.truth)
         #: The law behind the figures.
-        self.truth = (self._outlook if goal.assurance else None) or self.first.truth
+        self.truth = (self._uncertain if goal.assurance else None) or self.first.truth
         self.rows, self._outcomes = dict[int, dict[str, float]](), dict[int, Outcomes]()
         asked = None if replicates is None else count(replicates, "replicates", least=2)
         self.replicates = self._enough_replicates(asked)
@@ -122,9 +121,9 @@ class PowerCurve:
 
     def _simulated(self, n: int) -> Figures:
         study, seed = self.at(n), self._uncertainty.seed
-        contenders = Contenders(study.sizes, stepwise(study.procedure))
-        simulation = Simulation(study.truth, contenders, None, self.replicates, seed)
-        moments = simulation.run(self.engine, f"n = {n:,}").moments
+        method_set = MethodSet(study.sizes, stepwise(study.procedure))
+        simulation = Simulation(study.truth, method_set, self.replicates, seed)
+        moments = simulation.scores(self.engine, f"n = {n:,}").moments
         return self._checked(_named([moments.figure(name) for name in _MEASURES]), n)
 
     def _checked(self, figures: Figures, n: int) -> Figures:
@@ -138,10 +137,10 @@ class PowerCurve:
     def _outcomes_at(self, n: int, studies: int) -> Outcomes:
         if n not in self._outcomes:
             study, seed = self.at(n), self._uncertainty.seed
-            truth = self._uncertainty.outlook(study.truth) or study.truth
-            contenders = Contenders(study.sizes, stepwise(study.procedure))
-            self._outcomes[n] = Outcomes.of(truth, contenders, studies, seed, self.engine)
-            if self._outlook is not None:  # if the pilot was noise, the study has failed
+            truth = self._uncertainty.uncertain(study.truth) or study.truth
+            method_set = MethodSet(study.sizes, stepwise(study.procedure))
+            self._outcomes[n] = Simulation(truth, method_set, studies, seed).outcomes(self.engine)
+            if self._uncertain is not None:  # if the pilot was noise, the study has failed
                 np.nan_to_num(self._outcomes[n].power, copy=False)
         return self._outcomes[n]
 
@@ -165,11 +164,11 @@ class PowerCurve:
     def forecast(self, n: int) -> tuple[Forecast | None, Floats | None]:
         """Return any forecast at n, and the target's measure in the design's studies behind it."""
         first, goal = self.first, self._goal
-        if self._outlook is None and not goal.assurance:
+        if self._uncertain is None and not goal.assurance:
             return None, None
         usual = min(usual_studies(len(first.sizes)), max(self.replicates or 2000, 50))
         outcomes = self._outcomes_at(n, usual)
-        found = forecast_from(outcomes.discoveries, first.procedure, self._outlook or self.truth)
+        found = forecast_from(outcomes.discoveries, first.procedure, self._uncertain or self.truth)
         values = self._reached(outcomes)[1]
         return found, values if goal.target and values.size else None
 

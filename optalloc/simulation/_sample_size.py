@@ -21,6 +21,7 @@ _ESSENTIAL = (
     "chance",
     "guarantee",
     "caution",
+    "trust",
     "method",
     "based on",
     "constraints",
@@ -128,7 +129,7 @@ class Plan(Printable):
         value, error = row[prefix + self.measure], row[f"{prefix}{self.measure}_se"]
         figure = f"{self.measure.replace('_', ' ')} {value:.4g}"
         if not self.replicates:
-            return f"{n:,} {self.unit}; {'average ' * (self.target is None)}{figure}, exact"
+            return f"{n:,} {self.unit}; {'' if self.target else 'average '}{figure}, exact"
         high = f"over {self.max_n:,}" if interval[1] is None else f"{interval[1]:,}"
         if self.forecast is not None:
             return f"{n:,} {self.unit} (simulation error alone allows {interval[0]:,} to {high})"
@@ -137,7 +138,7 @@ class Plan(Printable):
             f"{figure} (standard error {error:.2g})"
         )
 
-    def _outlook(self) -> list[tuple[str, str]]:
+    def _expectations(self) -> list[tuple[str, str]]:
         if self.forecast is None:
             return []
         facts = [("expect", f"at n = {self.n:,}, {predicted(self.forecast)}")]
@@ -151,9 +152,14 @@ class Plan(Printable):
         other = f"over {self.max_n:,}" if self.baseline_n is None else f"{self.baseline_n:,}"
         title = f"n = {self.n:,} {self.unit} for {aim_of(self)} at {level}; "
         title += f"{self.baseline} needs {other}"
-        valid = "valid" + " and independent" * self._setup.procedures[0].independent
+        valid = (
+            "valid and independent" if self._setup.procedures[0].dependence.independent else "valid"
+        )
         held = f"The {self.controls} is at most {self.q:.12g} if the null p-values are {valid}."
-        facts = [*self._outlook(), ("guarantee", held if self.guaranteed else f"It is {VOIDED}")]
+        facts = [
+            *self._expectations(),
+            ("guarantee", held if self.guaranteed else f"It is {VOIDED}"),
+        ]
         if self.n_pilot is not None:
             source = "the pilot has" if self.forecast else "the effects are stated for"
             facts.append(
@@ -178,7 +184,9 @@ class Plan(Printable):
             facts.append(("in the forecast", self.forecast.truth))
         facts += remarks(self._setup.procedures)
         if self.replicates:
-            scope = "; Monte Carlo error is not error in the assumed effects" * (not self.forecast)
+            scope = (
+                "" if self.forecast else "; Monte Carlo error is not error in the assumed effects"
+            )
             facts.append(("simulated", f"{self.replicates:,} studies at each n{scope}"))
         return Summary(title, facts, table, self.hypotheses, _ESSENTIAL)
 
@@ -194,5 +202,5 @@ def aim_of(plan: Plan) -> str:
         return "each hypothesis's least power"
     aim = f"an average power of {plan.target:.12g}"
     if plan.measure != "power":
-        aim = f"{plan.target:,.12g} true discoveries{' on average' * (plan.assurance is None)}"
+        aim = f"{plan.target:,.12g} true discoveries{'' if plan.assurance else ' on average'}"
     return f"{100 * plan.assurance:.6g} % assurance of {aim}" if plan.assurance else aim

@@ -2,56 +2,51 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from optalloc._inputs import Floats
+from optalloc._inputs import Bools, Floats
 from optalloc._parallel import Engine
-from optalloc.simulation._contenders import Contenders
+from optalloc.simulation._methods import MethodSet
 from optalloc.simulation._truth import Truth
 
-FIGURES = (
-    "power",
-    "fdr",
-    "fwer",
-    "k_fwer",
-    "discoveries",
-    "true_discoveries",
-    "power_any",
-    "power_all",
-    "gain",
-    "weighted_power",
-)
 # Batches depend on the number of hypotheses alone, so that the workers cannot change the draws.
 _VALUES_PER_BATCH = 1 << 18
-_MOST_STUDIES_PER_BATCH = 1000
+T = TypeVar("T")
 
 
 class Moments(NamedTuple):
     """By figure and method: how many studies define it, their mean, and Σ (value − mean)²."""
 
+    names: list[str]
     studies: Floats
     mean: Floats
     squares: Floats
 
     @classmethod
-    def of(cls, values: Floats) -> Moments:
-        """Summarise along the last axis, leaving out NaN."""
+    def of(cls, figures: dict[str, Any]) -> Moments:
+        """Summarise each figure over its studies, leaving out NaN."""
+        values = np.array(list(figures.values()), dtype=float)
         studies = (~np.isnan(values)).sum(axis=-1).astype(float)
         mean = np.nansum(values, axis=-1) / np.maximum(studies, 1)
-        return cls(studies, mean, np.nansum((values - mean[..., None]) ** 2, axis=-1))
+        return cls(
+            list(figures), studies, mean, np.nansum((values - mean[..., None]) ** 2, axis=-1)
+        )
 
     def pooled(self, other: Moments) -> Moments:
         studies, shift = self.studies + other.studies, other.mean - self.mean
         share = other.studies / np.maximum(studies, 1)
         squares = self.squares + other.squares + shift**2 * self.studies * share
-        return Moments(studies, self.mean + shift * share, squares)
+        return Moments(self.names, studies, self.mean + shift * share, squares)
 
     def figure(self, name: str) -> tuple[Floats, Floats]:
         """Return each method's estimate and its standard error; NaN where there is none."""
-        studies, mean, squares = (part[FIGURES.index(name)] for part in self)
+        studies, mean, squares = (part[self.names.index(name)] for part in self[1:])
         pairs = np.where(studies > 1, studies * (studies - 1), np.nan)
         return np.where(studies > 0, mean, np.nan), np.sqrt(squares / pairs)
 
@@ -65,22 +60,36 @@ class Scores(NamedTuple):
     found: np.ndarray
 
 
+class Outcomes(NamedTuple):
+    """By method and simulated study. Power is NaN where no hypothesis was non-null."""
+
+    discoveries: Floats
+    true_discoveries: Floats
+    power: Floats
+
+
+class _Tally(NamedTuple):
+    """One batch: its outcomes, the importance found, and the counts that `Scores` adds up."""
+
+    outcomes: Outcomes
+    worth: Floats
+    real: Bools
+    found: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Everything a worker needs. Calling it with a batch's number scores that batch."""
+    """Everything that a worker needs to draw a batch of studies and decide them."""
 
     truth: Truth
-    contenders: Contenders
-    importance: Floats | None
+    method_set: MethodSet
     replicates: int
     seed: int
+    importance: Floats | None = None
 
-    @property
-    def _batch(self) -> int:
-        return min(max(_VALUES_PER_BATCH // len(self.contenders.sizes), 1), _MOST_STUDIES_PER_BATCH)
-
-    def run(self, engine: Engine, title: str) -> Scores:
-        batches = engine.run(self, -(-self.replicates // self._batch), title)
+    def scores(self, engine: Engine, title: str) -> Scores:
+        """Return the means of every figure, in memory that does not grow with the replicates."""
+        batches = self._run(engine, title, self._scored, most=1000, stream=())
         first = next(batches)
         moments, real, found = first.moments, first.real.astype(int), first.found.astype(int)
         for batch in batches:
@@ -89,41 +98,51 @@ class Simulation:
             found += batch.found
         return Scores(moments, real, found)
 
-    def __call__(self, index: int) -> Scores:
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
-        studies = min(self._batch, self.replicates - index * self._batch)
-        draw = self.truth.draw(studies, rng, self.contenders.reach)
-        methods, real, m = self.contenders.methods, draw.real, len(self.contenders.sizes)
-        small = np.min_scalar_type(studies)
-        made, true, worth = np.zeros((3, len(methods), studies))
-        found = np.empty((len(methods), m), small)
-        for i, (study, row) in enumerate(self.contenders.rejections(draw)):
+    def outcomes(self, engine: Engine) -> Outcomes:
+        """Return each study's outcome, from other random numbers than `scores` uses."""
+        batches = self._run(engine, "forecast", attrgetter("outcomes"), most=250, stream=(0,))
+        return Outcomes(*np.concatenate(list(batches), axis=2))
+
+    def _run(
+        self, engine: Engine, title: str, keep: Callable[[_Tally], T], most: int, stream: tuple
+    ) -> Iterator[T]:
+        size = int(np.clip(_VALUES_PER_BATCH // len(self.method_set.sizes), 1, most))
+        job = partial(self._batch, keep, size, stream)
+        return engine.run(job, -(-self.replicates // size), title)
+
+    def _batch(self, keep: Callable[[_Tally], T], size: int, stream: tuple, index: int) -> T:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, *stream)))
+        studies = min(size, self.replicates - index * size)
+        draw = self.truth.draw(studies, rng, self.method_set.reach)
+        methods, m = len(self.method_set.methods), len(self.method_set.sizes)
+        made, true, worth = np.zeros((3, methods, studies))
+        found = np.empty((methods, m), np.min_scalar_type(studies))
+        for i, (study, row) in enumerate(self.method_set.rejections(draw)):
             made[i] = np.bincount(study, minlength=studies)
-            right = real[study, row]
+            right = draw.real[study, row]
             study, row = study[right], row[right]
             true[i], found[i] = np.bincount(study, minlength=studies), np.bincount(row, minlength=m)
             if self.importance is not None:
                 worth[i] = np.bincount(study, self.importance[row], studies)
+        present = np.count_nonzero(draw.real, axis=1)
+        power = true / np.where(present > 0, present, np.nan)
+        return keep(_Tally(Outcomes(made, true, power), worth, draw.real, found))
 
-        present = np.count_nonzero(real, axis=1)
+    def _scored(self, tally: _Tally) -> Scores:
+        (made, true, power), real = tally.outcomes, tally.real
+        defined = np.where(np.isnan(power), np.nan, 1.0)
         at_stake = 0.0 if self.importance is None else (real * self.importance).sum(axis=1)
-        defined = np.where(present > 0, 1.0, np.nan)
-        power = true / (present * defined)
-        place = {method.name: i for i, method in enumerate(methods)}
+        methods = self.method_set.methods
+        by_name = {method.name: power[i] for i, method in enumerate(methods)}
         figures = {
             "power": power,
-            "fdr": (made - true) / np.maximum(made, 1),
             "fwer": made > true,
-            "k_fwer": made - true >= self.contenders.errors,
+            **{name: rate.loss(made - true, made) for name, rate in self.method_set.rates.items()},
             "discoveries": made,
             "true_discoveries": true,
             "power_any": (true > 0) * defined,
-            "power_all": (true == present) * defined,
-            "gain": [
-                power[i] - (power[place[method.baseline]] if method.baseline else np.nan)
-                for i, method in enumerate(methods)
-            ],
-            "weighted_power": worth / np.where(at_stake > 0, at_stake, np.nan),
+            "power_all": (power == 1) * defined,
+            "gain": [by_name[x.name] - by_name.get(x.baseline or "", np.nan) for x in methods],
+            "weighted_power": tally.worth / np.where(at_stake > 0, at_stake, np.nan),
         }
-        moments = Moments.of(np.array([figures[name] for name in FIGURES], dtype=float))
-        return Scores(moments, real.sum(axis=0, dtype=small), found)
+        return Scores(Moments.of(figures), real.sum(axis=0, dtype=tally.found.dtype), tally.found)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats, a_few, per_hypothesis, positions, probability
+from optalloc.procedures import Weighting
 from optalloc.roc import ROC
 from optalloc.simulation._noise import Noise
 from optalloc.sizes import SizePath
@@ -118,9 +119,9 @@ class Scenario:
     def truth(self, assumed: Assumptions) -> Truth:
         return CurveTruth(self.roc, assumed)
 
-    def options(self, sizes: SizePath) -> dict[str, Any]:
-        """Return what the design offers to its procedures, beside the caller's options."""
-        return {}
+    def weightings(self, sizes: SizePath) -> list[Weighting]:
+        """Return what the design offers to `choose`."""
+        return [Weighting(sizes=sizes)]
 
 
 def stated_nulls(assumed: Assumptions, m: int, default: float) -> tuple[Floats, str]:

@@ -152,11 +152,12 @@ class Allocation(Printable):
             f"{x:,.{3 - (x >= 10) - 2 * (x >= 1000)}f}"
             for x in (self.total_power, self.sidak_power)
         )
-        weighted = " (weighted by importance)" * (problem._path.importance is not None)
+        kind = "directional p-value" if self.roc._directional else "p-value"
+        weighted = "" if problem._path.importance is None else " (weighted by importance)"
         title = f"{ours} expected discoveries{weighted} at FWER {alpha}, against {equal} with "
         title += "equal shares"
         guarantee = (
-            f"Rejecting where the {'directional ' * self.roc._directional}p-value is at most its "
+            f"Rejecting where the {kind} is at most its "
             f"size, which is that test's own significance level, keeps the FWER within {alpha} if "
             "the null p-values are valid and independent."
         )
@@ -165,15 +166,14 @@ class Allocation(Printable):
         listed = ", ".join(
             f"{str(row.id)[:24]} {row.size:.3g}" for row in table[:_LISTED].itertuples()
         )
-        more = f", and {m - _LISTED:,} {'smaller ones' if m > SHOWN_ROWS else 'more'}" * (
-            m > _LISTED
-        )
+        smaller = "smaller ones" if m > SHOWN_ROWS else "more"
+        more = f", and {m - _LISTED:,} {smaller}" if m > _LISTED else ""
         assumed = "every effect is real, and as large as the power curves say"
         if self.roc._predictive:
             assumed = "the pilot's picture is right, which it often is not; false hits count too"
         facts = [("guarantee", guarantee), ("sizes", listed + more), ("expected if", assumed)]
         if self.objective == "maxmin":
-            least = "least power" + " / importance" * bool(weighted)
+            least = "least power / importance" if weighted else "least power"
             value = f"{self.objective_value:.6g}, against {least_ratio(problem, self._sidak):.6g}"
             facts.append(("maximised", f"the {least}: {value} with equal shares"))
         facts += [("constraints", self._constraints)] if self._constraints else []

@@ -1,6 +1,6 @@
 """Raw measurements: their tests, the markers' ROCs, and permutation of the outcome."""
 
 from optalloc.subjects._fingerprints import Fingerprints
-from optalloc.subjects._permutation import permute
+from optalloc.subjects._permutation import Permuter
 from optalloc.subjects._read import read_subjects, split_subjects
 from optalloc.subjects._study import TESTS, SubjectStudy

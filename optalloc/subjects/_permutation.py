@@ -8,14 +8,16 @@ only about log M times, so a labelling is kept as those few records.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optalloc._inputs import Floats, Ints
+from optalloc._numerics import two_sided_z
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import Permuted, Steps
-from optalloc.sizes import scales
+from optalloc.procedures import Permuted, SignedTest, Steps
+from optalloc.sizes import SizePath, scales
 from optalloc.subjects._labellings import Labellings
 from optalloc.subjects._statistics import Linear
 from optalloc.subjects._study import SubjectStudy
@@ -103,52 +105,58 @@ def _critical(ranking: _Ranking, batches: list[_Records], remaining: int, allowe
     return float(np.sort(np.concatenate(maxima))[-allowed])
 
 
-def permute(
-    study: SubjectStudy,
-    value: Value,
-    place: Ints,
-    m: int,
-    q: float,
-    permutations: int,
-    *,
-    rng: Any = None,
-    executor: Any = None,
-    workers: int | None = None,
-    progress: bool | None = None,
-) -> Permuted:
-    """Step down on `value`, which is a log price, and on the p-values alone as maxT does.
+@dataclass(frozen=True, eq=False)
+class Permuter:
+    """Permutes the outcome of a study whose features stand at `place` in a family."""
 
-    The study's features stand at `place` in a family of m hypotheses.
-    """
-    # A small whole number stands for any generator, so that the result can quote its seed.
-    drawn = as_seed(rng) % 2**32
-    seed = int(rng) if isinstance(rng, int | np.integer) else drawn
-    model, layout = study._model(), study._layout
-    labellings = Labellings(model.labels, layout, permutations, seed)
-    total, values = labellings.total, (value, _equal_sizes)
-    rankings = [_Ranking(x, model) for x in values]
-    with Engine(executor, workers, progress) as engine:
-        job = _Job(model, labellings, rankings)
-        found = list(engine.run(job, labellings.batches, "permuting"))
+    study: SubjectStudy
+    place: Ints
+    rng: Any
+    #: The arguments of `Engine`.
+    running: tuple[Any, int | None, bool | None]
 
-    def step_down(which: int) -> Steps:
-        ranking, batches = rankings[which], [records[which] for records in found]
-        adjusted, rows = np.ones(m), place[ranking.rows]
-        adjusted[rows] = _adjusted(ranking, batches, total)
-        remaining = int((adjusted[rows] > q).sum())
-        allowed = int((np.arange(1, total + 1) / total <= q).sum())
-        critical = _critical(ranking, batches, remaining, allowed)
-        if ranking.table.plain and np.isfinite(critical):
-            r = np.array([min(critical, 1 - _TIED)])
-            critical = value_at(values[which], model, r, ranking.rows[:1])[0]
-        return Steps(adjusted, critical)
+    def _log_price(
+        self, sizes: SizePath, test: SignedTest | None, signs: Floats, log_p: Floats, rows: Ints
+    ) -> Floats:
+        if test is not None:
+            log_p = test.log_p(signs * two_sided_z(log_p), log_p, self.place[rows])
+        return sizes.entry(log_p, self.place[rows])
 
-    within = " within pairs" * (layout.pairs is not None)
-    within += f" within {' and '.join(layout.columns['strata'])}" * bool(layout.columns["strata"])
-    what = f"{total:,} permutations of {layout.columns['outcome'][0]}{within}"
-    described = f"all {what}" if labellings.complete else f"{what} (seed {seed})"
-    exact, grouped = not layout.columns["covariates"], layout.groups is not None
-    return Permuted(step_down(0), step_down(1), total, described, within, exact, grouped)
+    def step_down(
+        self, sizes: SizePath, test: SignedTest | None, q: float, permutations: int
+    ) -> Permuted:
+        """Step down on the log prices, and on the p-values alone as maxT does."""
+        study, place, rng = self.study, self.place, self.rng
+        # A small whole number stands for any generator, so that the result can quote its seed.
+        drawn = as_seed(rng) % 2**32
+        seed = int(rng) if isinstance(rng, int | np.integer) else drawn
+        model, layout = study._model(), study._layout
+        labellings = Labellings(model.labels, layout, permutations, seed)
+        total, values = labellings.total, (partial(self._log_price, sizes, test), _equal_sizes)
+        rankings = [_Ranking(x, model) for x in values]
+        with Engine(*self.running) as engine:
+            job = _Job(model, labellings, rankings)
+            found = list(engine.run(job, labellings.batches, "permuting"))
+
+        def step_down(which: int) -> Steps:
+            ranking, batches = rankings[which], [records[which] for records in found]
+            adjusted, rows = np.ones(len(sizes)), place[ranking.rows]
+            adjusted[rows] = _adjusted(ranking, batches, total)
+            remaining = int((adjusted[rows] > q).sum())
+            allowed = int((np.arange(1, total + 1) / total <= q).sum())
+            critical = _critical(ranking, batches, remaining, allowed)
+            if ranking.table.plain and np.isfinite(critical):
+                r = np.array([min(critical, 1 - _TIED)])
+                critical = value_at(values[which], model, r, ranking.rows[:1])[0]
+            return Steps(adjusted, critical)
+
+        within = "" if layout.pairs is None else " within pairs"
+        if layout.columns["strata"]:
+            within += f" within {' and '.join(layout.columns['strata'])}"
+        what = f"{total:,} permutations of {layout.columns['outcome'][0]}{within}"
+        described = f"all {what}" if labellings.complete else f"{what} (seed {seed})"
+        exact, grouped = not layout.columns["covariates"], layout.groups is not None
+        return Permuted(step_down(0), step_down(1), total, described, within, exact, grouped)
 
 
 def _equal_sizes(signs: Floats, log_p: Floats, rows: Ints) -> Floats:

@@ -35,9 +35,9 @@ FOLD = folds_of(DESIGN.ids)
 
 def tail_weights(z, design=DESIGN, **rule):
     """Each hypothesis's weights for its two tails, before any estimate of the nulls."""
-    rule = decision_of(design.test(scores(z), **rule)).rule
-    test = rule.lesson.test
-    return rule._given.weights * np.array([test.share[test.kind], 1 - test.share[test.kind]])
+    shares = decision_of(design.test(scores(z), **rule)).shares
+    test = shares.evidence.test
+    return shares.weights * np.array([test.share[test.kind], 1 - test.share[test.kind]])
 
 
 @pytest.mark.parametrize("rule", RULES)
@@ -154,15 +154,15 @@ def test_importance_moves_the_weights():
 
 
 @pytest.mark.parametrize(
-    ("rows", "change", "options"),
+    ("rows", "change", "options", "need"),
     [
-        (300, lambda design: design, {}),
-        (600, lambda design: design, {"dependence": "arbitrary"}),
-        (600, lambda design: design, {"correction": "none"}),
-        (600, lambda design: design.constrain(min_size=1e-6), {}),
+        (300, lambda design: design, {}, "500 hypotheses"),
+        (600, lambda design: design, {"dependence": "arbitrary"}, "dependence='independent'"),
+        (600, lambda design: design, {"correction": "none"}, "a rule without"),
+        (600, lambda design: design.constrain(min_size=1e-6), {}, "the design's own sizes"),
     ],
 )
-def test_where_it_cannot_learn_it_is_the_fixed_trust_and_says_so(rows, change, options):
+def test_where_it_cannot_learn_it_is_the_fixed_trust_and_says_so(rows, change, options, need):
     fixed, asked = (
         change(oa.Design.from_pilot(PILOT[:rows], scale=2, trust=trust)).test(
             MAIN[:rows], fdr=0.05, **options
@@ -171,7 +171,7 @@ def test_where_it_cannot_learn_it_is_the_fixed_trust_and_says_so(rows, change, o
     )
     pd.testing.assert_frame_equal(asked.to_frame(), fixed.to_frame())
     assert asked.trust == 0.9
-    assert "Learning needs 500" in " ".join(repr(asked).split())
+    assert f"Learning needs {need}" in " ".join(repr(asked).split())
 
 
 def test_the_adaptive_baseline_is_storeys_and_a_fixed_trust_can_be_adaptive_too():

@@ -13,7 +13,7 @@ from optalloc.pilot._truth import PosteriorTruth
 @pytest.fixture
 def no_forecast(monkeypatch):
     """`Known` has no pilot behind it to forecast from."""
-    monkeypatch.setattr(PosteriorTruth, "outlook", lambda *_: None)
+    monkeypatch.setattr(PosteriorTruth, "uncertain", lambda *_: None)
 
 
 class Known:

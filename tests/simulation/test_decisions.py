@@ -4,17 +4,20 @@ import numpy as np
 import pytest
 
 import optalloc as oa
-from optalloc.procedures import _step_down, _step_up, choose
+from optalloc.procedures import Weighting, choose
+from optalloc.procedures.rules import _step_down, _step_up
 from optalloc.simulation import Assumptions, Draw, Scenario, _screen
-from optalloc.simulation._contenders import Contenders, every_method
+from optalloc.simulation._methods import MethodSet, every_method
 from optalloc.simulation._noise import Noise
 from optalloc.sizes import path_of
 from tests.catalogue import CATALOGUE
 
 
-def contenders(sizes, q, dependence="independent"):
-    procedures = [choose(rate, q, dependence) for rate in ("FWER", "FDR")]
-    return Contenders(path_of(sizes), every_method(procedures))
+def method_set(sizes, q, dependence="independent"):
+    procedures = [
+        choose(x, q, dependence, [Weighting(sizes=path_of(sizes))]) for x in ("fwer", "fdr")
+    ]
+    return MethodSet(path_of(sizes), every_method(procedures))
 
 
 def drawn(roc, null_fraction, studies, seed, rules):
@@ -41,7 +44,7 @@ def decisions(rules, log_p):
 
 
 def check(roc, sizes, studies, q=0.1, dependence="independent", null_fraction=0.3):
-    rules = contenders(sizes, q, dependence)
+    rules = method_set(sizes, q, dependence)
     log_p = drawn(roc, null_fraction, studies, 1, rules)
     for method, reject in decisions(rules, log_p):
         assert reject.any()
@@ -110,7 +113,7 @@ def test_screening_changes_no_figure(roc, q, options, monkeypatch):
 
 def test_a_screen_leaves_little_more_than_is_rejected():
     roc = oa.roc.Gaussian(MANY)
-    rules = contenders(oa.OptimalSizes(roc), 0.05)
+    rules = method_set(oa.OptimalSizes(roc), 0.05)
     log_p = drawn(roc, 0.9, 20, 0, rules)
     most = max(reject.sum() for _, reject in decisions(rules, log_p))
     for screen in rules._plain, rules._designed:
@@ -128,10 +131,10 @@ def test_a_coarse_table_changes_no_decision(monkeypatch):
     """With so few levels, most decisions are in doubt and are settled by solving for the sizes."""
     roc = oa.roc.StudentT(np.linspace(1, 6, 10), df=8)
     sizes = oa.OptimalSizes(roc)
-    fine = contenders(sizes, 0.1)
+    fine = method_set(sizes, 0.1)
     for module in (_step_down, _step_up):
         monkeypatch.setattr(module, "TABLE_PRICES", 6)
-    coarse = contenders(sizes, 0.1)
+    coarse = method_set(sizes, 0.1)
     log_p = drawn(roc, 0.2, 1000, 0, fine)
     for (_, a), (_, b) in zip(decisions(fine, log_p), decisions(coarse, log_p), strict=True):
         np.testing.assert_array_equal(a, b)
@@ -140,6 +143,6 @@ def test_a_coarse_table_changes_no_decision(monkeypatch):
 @pytest.mark.parametrize("nudge", [-1e-8, 1e-8])
 def test_p_values_at_a_threshold(nudge):
     sizes = oa.OptimalSizes(oa.roc.Gaussian([1.0, 2.0, 3.0]))
-    rules = contenders(sizes, 0.05)
+    rules = method_set(sizes, 0.05)
     log_p = np.log([[0.9, sizes(0.05)[1] * (1 + nudge), 0.9]])
     assert {m.name: x.sum() for m, x in decisions(rules, log_p)}["optimal-fwer"] == (nudge < 0)

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import optalloc as oa
-from optalloc.procedures import choose
+from optalloc.procedures import Weighting, choose
 from optalloc.simulation import Draw
-from optalloc.simulation._contenders import Contenders, stepwise
+from optalloc.simulation._methods import MethodSet, stepwise
 from optalloc.simulation._search import smallest
 from optalloc.sizes import path_of
 
@@ -57,8 +57,8 @@ def test_raw_two_group_data_reach_the_target(rate):
         treated, control = rng.normal(size=(2, n, studies, 8))
         log_p = np.log(stats.ttest_ind(treated + d * real, control).pvalue)
         # test_decisions shows these to be the selectors' decisions; they are only quicker.
-        procedure = choose(rate.upper(), 0.05, "independent")
-        rules = Contenders(path_of(function), stepwise(procedure))
+        procedure = choose(rate, 0.05, "independent", [Weighting(sizes=path_of(function))])
+        rules = MethodSet(path_of(function), stepwise(procedure))
         study, row = list(rules.rejections(Draw(None, log_p, log_p)))[1]
         power = np.bincount(study, real[row], studies) / real.sum()
         error = np.hypot(stats.sem(power), curve[f"{prefix}power_se"][n])

@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from optalloc._display import counted
 from optalloc._inputs import Floats
 from optalloc.io.columns._headers import Headers, key, scorer
 from optalloc.io.columns._ids import id_columns, read_ids
+from optalloc.io.columns._row_filters import checked_where, keep_where
 from optalloc.io.columns._rows import Rows
-from optalloc.io.readers._study import _refuse_totals
+from optalloc.io.readers._study import _check_design, _refuse_totals
 from optalloc.io.sources._cell_values import as_index, matches
 from optalloc.io.sources._source import open_table, source_name
 from optalloc.roc import LARGEST_COUNT
+from optalloc.study import DESIGN_ROLES, Study
 
 _KINDS = {
     "events": "n?events?|x|counts?|n?carriers?|successes|yes",
@@ -40,11 +41,13 @@ _THOUSANDS = "may be a fraction or a number of thousands: give the decimal mark 
 
 
 class Counts(NamedTuple):
-    """`table` has the columns events1, n1, events2 and n2 by id, and NaN where one is missing."""
+    """`table` has the columns events1, n1, events2 and n2 by id, and NaN where one is missing.
+
+    `study` has the table's other columns, and as yet no p-values.
+    """
 
     table: pd.DataFrame
-    description: str
-    notes: list[str]
+    study: Study
 
 
 def _role(header: str) -> str | None:
@@ -92,10 +95,11 @@ def read_counts(
     cases: int | None = None,
     controls: int | None = None,
     decimal: str | None = None,
+    where: Mapping[str, Any] | None = None,
     **opening: Any,
 ) -> Counts:
     """Read a table of counts. `cases` and `controls` are group sizes that hold for every row."""
-    if unknown := columns.keys() - {"id", *_ROLES}:
+    if unknown := columns.keys() - {"id", "group", *DESIGN_ROLES, *_ROLES}:
         raise ValueError(
             f"{min(unknown)!r} is not a role in a table of counts: use id, {', '.join(_ROLES)}. "
             "A table of results needs either a pilot table or --design FILE"
@@ -118,10 +122,12 @@ def read_counts(
                     f"{'n' if events else 'events'}{group}=HEADER"
                 )
         rows = Rows(headers, range(len(table.headers)), notes)
+        keep_where(rows, checked_where(where))
         ids = pd.RangeIndex(1, len(rows) + 1, name="id")
         if id_columns(headers):
             ids = as_index(read_ids(rows, None, None), "id")
-        rows.parse(roles, decimal)
+        rows.parse([*roles, *DESIGN_ROLES], decimal)
+        _check_design(rows)
         for role in roles:
             values, numbers = rows[role], rows.numbers(role)
             bounds = np.isin(np.arange(len(rows)), [*numbers.below, *numbers.above])
@@ -139,9 +145,16 @@ def read_counts(
             raise ValueError("no row has all four counts")
         if missing.any():
             notes.warn(f"Not tested, for want of a count: {rows.named(missing)}. Write 0 for none.")
-    used = ", ".join(f"{role} = {name}" for role, name in rows.used.items())
-    return Counts(
-        pd.DataFrame(values.T, ids, ["events1", "n1", "events2", "n2"]),
-        f"{source_name(source)}, {counted(len(rows), 'row')}, 2 × 2 counts ({used})",
-        notes.sentences,
+    study = Study(
+        ids=ids.astype("string[pyarrow]"),
+        pvalues=np.full(len(rows), np.nan),
+        log_pvalues=np.full(len(rows), np.nan),
+        status=pd.Categorical(np.where(missing, "a missing count", "")),
+        **{role: rows.get(role) for role in DESIGN_ROLES},  # type: ignore[arg-type]
+        group=rows.text("group").to_numpy() if "group" in rows else None,
+        source=source_name(source),
+        format="2 × 2 counts",
+        columns=rows.used,
+        notes=tuple(notes.sentences),
     )
+    return Counts(pd.DataFrame(values.T, ids, ["events1", "n1", "events2", "n2"]), study)

@@ -21,7 +21,7 @@ from optalloc.io.readers._roc_points import (
 from optalloc.io.readers._study import Settings, build_study, checking_columns, study_columns
 from optalloc.io.sources._source import open_table, source_name
 from optalloc.io.sources._unique import is_unique
-from optalloc.study import Study
+from optalloc.study import DESIGN_ROLES, Study
 
 Where = Mapping[str, Any]
 T = TypeVar("T")
@@ -230,6 +230,9 @@ def read_table(
         rows = _rows(headers, positions, checking_columns(headers) if study else [], where, notes)
         # A table of markers may give each one's sensitivity at a cut-off beside its result.
         if points and not (study and is_unique(curve_ids(rows))):
+            for role in filter(headers.__contains__, DESIGN_ROLES):
+                name = headers.listed(headers.candidates(role))
+                notes.warn(f"the column {name} has no effect in a table of ROC points.")
             return build_roc_points(rows, settings.decimal)
         return build_study(rows, source_name(source), settings)
 

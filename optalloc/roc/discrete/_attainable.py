@@ -97,7 +97,7 @@ class Attainable(Polyline):
         self._concave = self._lines is self._hull and not self._steps
 
     def _describe(self) -> str:
-        return self.alternative + ", randomised" * self.randomize
+        return f"{self.alternative}, randomised" if self.randomize else self.alternative
 
     def _power(self, log_size: Floats) -> Floats:
         curve, lines = self._parameters["curve"], self._lines

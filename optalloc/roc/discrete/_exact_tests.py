@@ -100,9 +100,11 @@ class FisherExact(CountTests):
         guess, effect = Guess(spread, opposite, alternative), np.log(given["odds_ratio"])
         super().__init__(given, Hypergeometric, sizes, effect, guess, alternative, randomize)
         low, high = given["odds_ratio"].min(), given["odds_ratio"].max()
-        self._guessed = f", for an odds ratio of {'about ' * bool(spread)}{low:.3g}"
-        self._guessed += f" to {high:.3g}" * bool(high > low)
-        self._guessed += " either way" * (opposite == 0.5 and alternative == "two-sided")
+        self._guessed = f", for an odds ratio of {'about ' if spread else ''}{low:.3g}"
+        if high > low:
+            self._guessed += f" to {high:.3g}"
+        if opposite == 0.5 and alternative == "two-sided":
+            self._guessed += " either way"
         options = {"spread": spread, "opposite": opposite, "randomize": randomize}
         unit = "per group" if (given["n1"] == given["n2"]).all() else "in the first group"
         if given["n1"].any():

@@ -42,7 +42,7 @@ class Correlation(NamedTuple):
         return cls()
 
 
-class Outlook(Truth):
+class UncertainTruth(Truth):
     """Each study draws an explanation of the pilot, effects under it, and shared noise of its own.
 
     `observed` turns the non-null marks and the z-scores into what the methods are given, and

@@ -2,137 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import ClassVar
-
 import numpy as np
-from scipy import special
 
-from optalloc._inputs import Bools, Floats, Ints, choice
-from optalloc.procedures import _sweep
-from optalloc.procedures._batch import (
+from optalloc._inputs import Bools, Floats, Ints
+from optalloc.procedures._evidence import Evidence
+from optalloc.procedures.rules import _sweep
+from optalloc.procedures.rules._batch import (
     TABLE_PRICES,
     BatchRule,
     Ranking,
-    Thresholds,
     around,
     bracket,
     grid,
     last_true,
 )
-from optalloc.procedures._procedure import PAPER, Baseline, Guarantee, Procedure, option
-from optalloc.procedures._rule import (
+from optalloc.procedures.rules._rule import (
     EXACT_CHECKS,
     SLACK,
     Crossing,
     EqualRule,
-    Evidence,
     RankedRule,
-    Rule,
 )
-from optalloc.sizes import SizePath, SizeSum, null_limit, plain_rule_factor, scales, sweep
+from optalloc.sizes import SizePath, SizeSum, scales, sweep
 
-_CORRECTIONS, _HSU = ("auto", "none"), "Döhler, Durand and Roquain, 2018"
 #: From this many hypotheses on, it pays to rank only the p-values that could be rejected.
 _WORTH_BOUNDING = 10_000
 #: A sum settles its rank if it is this far from its limit, and `_MARGIN` times as precise.
 _DOUBTS, _MARGIN = (3e-3, 1e-4, _sweep.DOUBT), 30
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fdr(Procedure):
-    error_rate = "FDR"
-    baselines: ClassVar[Mapping[str, Baseline]] = {
-        "independent": Baseline("bh", "BH", "Benjamini–Hochberg"),
-        "arbitrary": Baseline("by", "Benjamini–Yekutieli", "Benjamini–Yekutieli"),
-    }
-    references: ClassVar[Mapping[str, str]] = {
-        _HSU: "Döhler, S., Durand, G. and Roquain, E. (2018). New FDR bounds for discrete and "
-        "heterogeneous tests. Electronic Journal of Statistics 12(1), 1867–1900. "
-        "doi:10.1214/18-EJS1441"
-    }
-
-    correction: str = option(
-        "auto", _CORRECTIONS, "none is the plain FDR rule, which can exceed Q.  [default: auto]"
-    )
-    max_nulls: int | None = option(None, int, "The most hypotheses that can be null.")
-
-    def __post_init__(self) -> None:
-        choice(self.correction, "correction", _CORRECTIONS)
-
-    @property
-    def name(self) -> str:
-        return "optimal-fdr" + "-plain" * (self.correction == "none")
-
-    @property
-    def form(self) -> str:
-        return "uncorrected" * (self.correction == "none")
-
-    @property
-    def tried_on_genes(self) -> bool:
-        return self.independent and self.correction == "auto"
-
-    def variants(self) -> tuple[Procedure, ...]:
-        return (replace(self, correction="none"),) if self.independent else ()
-
-    def _penalty(self, m: int) -> float:
-        return 1.0 if self.independent else float(special.digamma(m + 1) + np.euler_gamma)
-
-    def _unsafe(self, sizes: SizePath, counted: Bools) -> bool:
-        """Return whether the sizes fail to prove the plain step-up safe."""
-        nulls = null_limit(self.max_nulls, len(sizes))
-        if sizes.equal or self.q == 0 or not self.independent:
-            return False
-        # Shares add up to 1 at each price, so with every hypothesis null they would have to be
-        # constant. That is worth a look only if it is quick.
-        if nulls >= counted.sum() and len(sizes) > 1000 and not sizes.user_defined:
-            return True
-        return plain_rule_factor(sizes, counted, self.q, nulls, enough=1 + 1e-9) > 1 + 1e-9
-
-    def proven(self, sizes: SizePath) -> bool:
-        return self.correction == "auto" or not self._unsafe(sizes, np.ones(len(sizes), bool))
-
-    def rule(self, evidence: Evidence, sizes: SizePath) -> Rule:
-        corrected = self.correction == "auto" and self._unsafe(sizes, evidence.counted)
-        penalty = self._penalty(int(evidence.counted.sum()))
-        if sizes.equal:
-            return EqualStepUp(evidence, sizes, self.q, penalty)
-        return StepUp(evidence, sizes, self.q, penalty, corrected)
-
-    def guarantee(self, rule: Rule) -> Guarantee:
-        guarantee, sizes, counted = super().guarantee(rule), rule.sizes, rule.evidence.counted
-        nulls = null_limit(self.max_nulls, len(sizes))
-        if not self.independent or rule.corrected or sizes.equal:
-            return guarantee
-        if nulls < counted.sum():
-            guarantee = guarantee.also(f"the number of true nulls is at most {nulls:,}")
-        if self.correction == "auto":
-            return guarantee
-        return replace(guarantee, factor=partial(plain_rule_factor, sizes, counted, self.q, nulls))
-
-    def method(self, rule: Rule) -> str:
-        form = "corrected for unequal sizes (HSU)" if rule.corrected else "plain"
-        return f"δ*, step-up, {form}" + ("" if self.independent else ", for arbitrary dependence")
-
-    def words(self, rule: Rule | None = None) -> str:
-        name = f"the step-up procedure δ* ({PAPER})"
-        if not self.independent:
-            return f"{name}, with the level divided by 1 + 1/2 + … + 1/M for arbitrary dependence"
-        corrected = f"{name}, corrected for unequal sizes by the heterogeneous step-up ({_HSU})"
-        if rule is None:
-            return f"{corrected} unless the sizes alone prove it safe"
-        if rule.corrected:
-            return corrected
-        return name if rule.sizes.equal else f"{name}, without a correction for unequal sizes"
-
-    def batch(self, sizes: SizePath) -> BatchRule:
-        q, m = self.q / self._penalty(len(sizes)), int(sizes.funded.sum())
-        if sizes.equal:
-            return Thresholds(q * np.arange(1, m + 1) / m, step_up=True)
-        everyone = np.ones(len(sizes), bool)
-        return _Tabulated(sizes, q, self.correction == "auto" and self._unsafe(sizes, everyone))
 
 
 class EqualStepUp(EqualRule):
@@ -179,6 +75,8 @@ class StepUp(RankedRule):
         super().__init__(evidence, sizes)
         self._q, self._penalty, self.corrected = q / penalty, penalty, corrected
         self._size_sum, largest = _step_up_sum(sizes, evidence.counted, self._q, corrected)
+        #: Whether this is the paper's own rule, whose proof rests on A4.
+        self.plain = not corrected and penalty == 1
         self._possible = evidence.p <= largest
 
     def reject(self) -> Bools:
@@ -242,7 +140,7 @@ class StepUp(RankedRule):
         return self._at(self._size_sum.log_price_for(self._q * int(reject.sum()), scales.size))
 
 
-class _Tabulated(BatchRule):
+class TabulatedStepUp(BatchRule):
     def __init__(self, sizes: SizePath, q: float, corrected: bool) -> None:
         m = len(sizes)
         self._q, self._size_sum = q, _step_up_sum(sizes, np.ones(m, bool), q, corrected)[0]

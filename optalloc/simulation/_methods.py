@@ -37,9 +37,9 @@ def error_level(q: float, name: str) -> float:
 
 def stepwise(procedure: Procedure) -> list[Method]:
     """Return a procedure's baseline, and then itself."""
-    base, rate = procedure.baseline, procedure.rate
+    base, rate = procedure.baseline, procedure.rate.name
     return [
-        Method(base.name, base.label, rate, None, procedure.without_pilot()),
+        Method(base.name, base.label, rate, None, procedure.with_equal_sizes()),
         Method(procedure.name, procedure.label, rate, base.name, procedure),
     ]
 
@@ -47,14 +47,15 @@ def stepwise(procedure: Procedure) -> list[Method]:
 def every_method(procedures: Sequence[Procedure]) -> list[Method]:
     """Return the single-step methods, and then each procedure with its baseline and variants."""
     methods = [Method("bonferroni", "Bonferroni", "FWER")]
-    methods += [Method("sidak", "Šidák", "FWER")] * procedures[0].independent
+    if procedures[0].dependence.independent:
+        methods.append(Method("sidak", "Šidák", "FWER"))
     methods.append(Method(SINGLE, "optalloc single step", "FWER", methods[-1].name))
     for procedure in procedures:
         methods += [*stepwise(procedure), *(stepwise(other)[1] for other in procedure.variants())]
     return methods
 
 
-class Contenders:
+class MethodSet:
     """Some methods at one level, with every threshold that the design fixes worked out once.
 
     Attributes
@@ -71,22 +72,24 @@ class Contenders:
         """`allocated` are single-step sizes at q that replace those of the size function."""
         require_selectable(sizes)
         self.sizes, self.methods, self._equal = sizes, methods, path_of(SidakSizes(len(sizes)))
-        procedure = next(method.procedure for method in methods if method.procedure)
-        self.q, self.independent = procedure.q, procedure.independent
-        #: The k of the k-FWER.
-        self.errors = max(method.procedure.errors for method in methods if method.procedure)
+        procedures = {method.name: method.procedure for method in methods if method.procedure}
+        first = next(iter(procedures.values()))
+        self.q, self.dependence = first.rate.q, first.dependence
+        #: The error rates whose losses are scored, by their columns.
+        self.rates = {procedure.rate.column: procedure.rate for procedure in procedures.values()}
         self.single = {m.name: self._single_step(m, allocated) for m in methods if not m.procedure}
-        self._batches = {m.name: m.procedure.batch(self._sizes(m)) for m in methods if m.procedure}
+        self._batches = {name: procedure.batch() for name, procedure in procedures.items()}
         reach = np.full(len(sizes), log(self.q))
-        fixed = [m.name for m in methods if m.baseline and m.procedure and not m.procedure.learns]
-        lowest = min((getattr(self._batches[n], "lowest", -np.inf) for n in fixed), default=np.inf)
-        if lowest < np.inf:
+        designed = [rule for m in methods if m.baseline and (rule := self._batches.get(m.name))]
+        if (lowest := min((rule.lowest for rule in designed), default=np.inf)) < np.inf:
             reach = np.maximum(reach, scales.to_log_size(sizes.log_costs(lowest)) + 1e-9)
+        largest_p = max(rate.largest_p for rate in self.rates.values())
         self._designed = self._screen(sizes, np.where(sizes.funded, reach, np.nan), designed=True)
-        self._plain = self._screen(self._equal, log(self.q if self.errors == 1 else 1.0), False)
+        self._plain = self._screen(self._equal, log(largest_p), designed=False)
         self.reach = np.fmax(self._designed.reach, self._plain.reach)
-        # A rule that is run study by study may read any p-value. One that learns has the z-scores.
-        if any(m.procedure and not (m.procedure.learns or self._batches[m.name]) for m in methods):
+        # A rule that is run study by study may read any p-value, and a draw with z has them all.
+        unbatched = [procedures[name].weighting for name, rule in self._batches.items() if not rule]
+        if any(not (weighting.learns or weighting.test) for weighting in unbatched):
             self.reach[:] = 0.0
 
     def _screen(self, sizes: SizePath, reach: Floats, designed: bool) -> Screen:
@@ -94,19 +97,13 @@ class Contenders:
         rules = [rule.lowest_of for name in names if (rule := self._batches.get(name))]
         return Screen(sizes, reach, rules, [self.single[n] for n in names if n in self.single])
 
-    def _sizes(self, method: Method) -> SizePath:
-        return self.sizes if method.baseline else self._equal
-
     def _single_step(self, method: Method, allocated: Floats | None) -> Floats:
-        sizes, q = self._sizes(method), self.q
+        q, m = self.q, len(self.sizes)
+        if method.name == "bonferroni":
+            return np.full(m, q / m)
         if method.baseline and allocated is not None:
-            return allocated * (1.0 if self.independent else q / max(allocated.sum(), q))
-        if self.independent and method.name != "bonferroni":
-            return sizes.at(q)
-        if sizes.equal:
-            return sizes.funded * (q / sizes.funded.sum())
-        found = scales.size(sizes.log_costs(sizes.everyone.log_price_for(q, scales.size)))
-        return found * (q / max(found.sum(), q))  # the sum may jump across q
+            return allocated * (1.0 if self.dependence.independent else q / max(allocated.sum(), q))
+        return self.dependence.single_step(self.sizes if method.baseline else self._equal, q)
 
     def rejections(self, draw: Draw) -> Iterator[tuple[Ints, Ints]]:
         """Yield, method by method, the study and the hypothesis of each rejection."""
@@ -122,17 +119,14 @@ class Contenders:
                 counts = rule(ranking)
                 yield np.repeat(np.arange(counts.size), counts), ranking.rows[ranking.first(counts)]
             else:
-                yield self._study_by_study(method.procedure, method, draw)
+                yield _study_by_study(method.procedure, draw)
 
-    def _study_by_study(
-        self, procedure: Procedure, method: Method, draw: Draw
-    ) -> tuple[Ints, Ints]:
-        # A procedure that learns its test starts from the study's own p-values.
-        given = draw.tested if method.baseline and not procedure.learns else draw.own
-        everyone, found = np.ones(len(self.sizes), bool), []
-        for i, log_p in enumerate(given):
-            z = None if draw.z is None else draw.z[i]
-            evidence = Evidence(np.exp(log_p), log_p, everyone, everyone, z)
-            found.append(procedure.rule(evidence, self._sizes(method)).reject())
-        study, row = np.nonzero(found)
-        return study, row
+
+def _study_by_study(procedure: Procedure, draw: Draw) -> tuple[Ints, Ints]:
+    everyone, found = np.ones(draw.own.shape[1], bool), []
+    for i, log_p in enumerate(draw.own):
+        z = None if draw.z is None else draw.z[i]
+        evidence = Evidence(np.exp(log_p), log_p, everyone, everyone, z)
+        found.append(procedure.rule(procedure.shares(evidence)).reject())
+    study, row = np.nonzero(found)
+    return study, row

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from optalloc._inputs import Bools, Floats, Ints
+from optalloc.procedures._evidence import Evidence
 from optalloc.sizes import SizePath, scales, sweep
 
 #: Comparisons include equality, up to the rounding of a solved size.
@@ -21,22 +22,6 @@ EXACT_CHECKS = 6
 #: 1 − exp(−this) is 1 in double precision.
 CERTAIN = 38.0
 ROUNDING = 4 * float(np.finfo(float).eps)
-
-
-@dataclass(frozen=True)
-class Evidence:
-    """The p-values to be tested, in the order of the size function.
-
-    A hypothesis is `tested` if it has a p-value, and `counted` if it takes a share of the budget.
-    Untested p-values are 1.
-    """
-
-    p: Floats
-    log_p: Floats
-    tested: Bools
-    counted: Bools
-    #: The study's own z-scores, with signs on the pilot's coding, if it has a pilot.
-    z: Floats | None = None
 
 
 class Crossing(NamedTuple):
@@ -51,8 +36,8 @@ class Rule(ABC):
 
     #: Whether the sum of sizes is corrected for their being unequal.
     corrected = False
-    #: What a learner had to tell, if there was one.
-    lesson: Any = None
+    #: The same rule with equal sizes, if that was worked out along the way.
+    baseline: Rule | None = None
 
     def __init__(self, evidence: Evidence, sizes: SizePath) -> None:
         self.evidence, self.sizes = evidence, sizes

@@ -1,34 +1,30 @@
-"""δ†: reject in rank order while the hypotheses that remain fit into the budget."""
+"""δ† where the risk is a sum, as it is for the FWER of independent or arbitrary tests.
+
+This is the fast path of `_risk_step_down`, for millions of hypotheses.
+"""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import ClassVar
 
 import numpy as np
 
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc._numerics import log
-from optalloc.procedures import _sweep
-from optalloc.procedures._batch import (
+from optalloc.procedures._evidence import Evidence
+from optalloc.procedures.rules import _sweep
+from optalloc.procedures.rules._batch import (
     TABLE_PRICES,
     BatchRule,
     Ranking,
-    Thresholds,
     around,
     bracket,
     grid,
 )
-from optalloc.procedures._procedure import PAPER, Baseline, Procedure
-from optalloc.procedures._rule import (
+from optalloc.procedures.rules._rule import (
     CERTAIN,
     EXACT_CHECKS,
     SLACK,
     Crossing,
-    EqualRule,
-    Evidence,
     RankedRule,
-    Rule,
 )
 from optalloc.sizes import SizePath, SizeSum, scales
 
@@ -36,59 +32,6 @@ from optalloc.sizes import SizePath, SizeSum, scales
 _MOST_TABULATED = 1 << 16
 #: How many windows of ranks a decision tries to settle with one sum each.
 _PROBES = 48
-
-
-class Fwer(Procedure):
-    error_rate = "FWER"
-    baselines: ClassVar[Mapping[str, Baseline]] = {
-        "independent": Baseline("holm-sidak", "step-down Šidák", "step-down Šidák"),
-        "arbitrary": Baseline("holm", "Holm", "Holm"),
-    }
-
-    @property
-    def tried_on_genes(self) -> bool:
-        return self.independent
-
-    def rule(self, evidence: Evidence, sizes: SizePath) -> Rule:
-        kind = EqualStepDown if sizes.equal else StepDown
-        return kind(evidence, sizes, self.q, not self.independent)
-
-    def method(self, rule: Rule) -> str:
-        return "δ†, step-down" + ("" if self.independent else ", for arbitrary dependence")
-
-    def words(self, rule: Rule | None = None) -> str:
-        form = "" if self.independent else ", adding the sizes as Holm's procedure does"
-        return f"the step-down procedure δ† ({PAPER}){form}"
-
-    def batch(self, sizes: SizePath) -> BatchRule:
-        if sizes.equal:
-            remaining = np.arange(sizes.funded.sum(), 0, -1)
-            return Thresholds(_equal_size(self.q, remaining, not self.independent), step_up=False)
-        kind = _Tabulated if len(sizes) <= _MOST_TABULATED else _StudyByStudy
-        return kind(sizes, self.q, not self.independent)
-
-
-def _equal_size(q: float, remaining: Ints, additive: bool) -> Floats:
-    return q / remaining if additive else -np.expm1(-scales.budget(q) / remaining)
-
-
-class EqualStepDown(EqualRule):
-    """Step-down Šidák, or Holm's procedure if `additive`."""
-
-    def __init__(self, evidence: Evidence, sizes: SizePath, q: float, additive: bool) -> None:
-        super().__init__(evidence, sizes, q)
-        self._additive = additive
-
-    def _adjust(self, rising: Floats, rank: Floats) -> Floats:
-        remaining = self._m + 1 - rank
-        if self._additive:
-            return np.maximum.accumulate(remaining * rising)
-        with np.errstate(divide="ignore"):
-            return np.maximum.accumulate(-np.expm1(remaining * np.log1p(-rising)))
-
-    def _threshold(self, rejected: int) -> float:
-        remaining = np.array(self._m - rejected)
-        return float(_equal_size(self._q, remaining, self._additive)) if remaining else 1.0
 
 
 class StepDown(RankedRule):
@@ -168,6 +111,11 @@ class StepDown(RankedRule):
     def crossing(self, reject: Bools) -> Crossing:
         remaining = self.sizes.sum_over(self.evidence.counted & ~reject)
         return self._at(remaining.log_price_for(self._limit, self._measure))
+
+
+def summed_batch(sizes: SizePath, q: float, additive: bool) -> BatchRule:
+    kind = _Tabulated if len(sizes) <= _MOST_TABULATED else _StudyByStudy
+    return kind(sizes, q, additive)
 
 
 class _Tabulated(BatchRule):

@@ -12,6 +12,7 @@ from scipy import special
 
 from optalloc._inputs import Bools, Floats
 from optalloc._numerics import log
+from optalloc.sizes import scales
 
 # Up to this total cost, products of odds cannot overflow.
 _SAFE_COST = 600.0
@@ -23,6 +24,14 @@ class Risk(ABC):
 
     k: int
     q: float
+
+    @abstractmethod
+    def after(self, costs: Floats, rejected: Bools) -> Floats:
+        """Return the risk of the step that follows these rejections."""
+
+
+class CountingRisk(Risk):
+    """A risk that depends on the sizes alone, and not on whose they are."""
 
     @abstractmethod
     def of_equal(self, size: Floats, n: Floats) -> Floats:
@@ -41,7 +50,6 @@ class Risk(ABC):
         return np.minimum(m, m - rejected + self.k - 1.0)
 
     def after(self, costs: Floats, rejected: Bools) -> Floats:
-        """Return the risk of the step that follows these rejections."""
         somewhere = rejected.reshape(-1, rejected.shape[-1]).any(axis=0)
         largest = self.largest((costs * rejected)[..., somewhere])
         return self.running(np.concatenate([largest, costs * ~rejected], axis=-1), 1)[..., 0]
@@ -50,7 +58,7 @@ class Risk(ABC):
         return -np.sort(-costs)[..., : self.k - 1]
 
 
-class Markov(Risk):
+class Markov(CountingRisk):
     """The expected number of events, over k."""
 
     def of_equal(self, size: Floats, n: Floats) -> Floats:
@@ -64,13 +72,18 @@ class Markov(Risk):
         return sum((-np.expm1(-cost) for cost in more), expected) / self.k
 
 
-class Independent(Risk):
-    """The exact chance, as a sum of positive terms, so that a tiny one keeps its digits."""
+class PoissonBinomial(CountingRisk):
+    """The chance for independent events, as a sum of positive terms, which keeps its digits."""
 
     def of_equal(self, size: Floats, n: Floats) -> Floats:
+        if self.k == 1:
+            with np.errstate(divide="ignore"):
+                return -np.expm1(n * np.log1p(-size))
         return special.betainc(self.k, n - self.k + 1, size)
 
     def equal_size(self, n: Floats) -> Floats:
+        if self.k == 1:
+            return -np.expm1(-scales.budget(self.q) / n)
         return special.betaincinv(self.k, n - self.k + 1, self.q)
 
     def _exactly(self, costs: Floats) -> Iterator[Floats]:

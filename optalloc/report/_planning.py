@@ -40,14 +40,14 @@ def compared(comparison: Comparison) -> Section:
     shown["controls"] = frame["controls"].where(frame["guaranteed"], "not proven")
     for column, name in (("power", "power"), ("gain", "gain"), ("fdr", "FDR"), ("fwer", "FWER")):
         shown[name] = _estimates(frame, column, 4)
-    if "k_fwer" in frame:
-        shown[setup_of(comparison).procedures[0].rate] = _estimates(frame, "k_fwer", 4)
+    for procedure in setup_of(comparison).procedures:
+        shown[procedure.rate.name] = _estimates(frame, procedure.rate.column, 4)
     shown["discoveries"] = _estimates(frame, "discoveries", 2)
     caption = (
         "Estimates, with Monte Carlo standard errors. Gain is the power added to that of the "
         "nearest baseline above."
     )
-    section.tables.append(table(shown, caption + _LEFT_OUT * bool(comparison.forecasts)))
+    section.tables.append(table(shown, caption + _LEFT_OUT if comparison.forecasts else caption))
     if comparison.forecasts or frame["power"].notna().any():
         caption = "The intervals show simulation error only, not error in the assumed effects."
         if comparison.forecasts:
@@ -81,6 +81,7 @@ def planned(plan: Plan) -> Section:
     measure = "Average power" if plan.measure == "power" else "Expected true discoveries"
     measure = "The chance of reaching the target" if plan.assurance else measure
     caption = f"{measure}, with Monte Carlo standard errors."
-    caption += _LEFT_OUT * bool(plan.forecast and not plan.assurance)
+    if plan.forecast and not plan.assurance:
+        caption += _LEFT_OUT
     section.tables.append(table(shown, caption, len(curve)))
     return section

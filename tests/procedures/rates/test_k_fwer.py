@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import optalloc as oa
-from optalloc.procedures import choose
-from optalloc.procedures._k_risk import Independent
-from optalloc.simulation._contenders import Contenders, stepwise
+from optalloc.procedures import Weighting, choose
+from optalloc.procedures.rules._risks import PoissonBinomial
+from optalloc.simulation._methods import MethodSet, stepwise
 from optalloc.simulation._truth import Draw
 from optalloc.sizes import path_of
 from tests.plain import Plain, problem
@@ -81,15 +81,16 @@ def test_one_error_gives_the_ordinary_step_down(dependence):
 @pytest.mark.parametrize("size", [1e-30, 1e-3, 0.4, 0.9])
 def test_the_risk_keeps_its_digits_at_both_ends(size):
     for k in (3, 700):
-        found = Independent(k, 0.05).running(np.full(1700, -np.log1p(-size)), 1)[0]
+        found = PoissonBinomial(k, 0.05).running(np.full(1700, -np.log1p(-size)), 1)[0]
         assert found == pytest.approx(stats.binom.sf(k - 1, 1700, size), rel=1e-8, abs=1e-300)
 
 
-def decided(procedure, sizes, p):
+def decided(q, dependence, k, sizes, p):
     """The decisions of the simulation's batch form."""
+    procedure = choose("fwer", q, dependence, [Weighting(sizes=path_of(sizes))], k=k)
     draw, reject = Draw(p > 0, np.log(p), np.log(p), None), np.zeros((2, *p.shape), bool)
-    contenders = Contenders(path_of(sizes), stepwise(procedure))
-    for each, where in zip(reject, contenders.rejections(draw), strict=True):
+    method_set = MethodSet(path_of(sizes), stepwise(procedure))
+    for each, where in zip(reject, method_set.rejections(draw), strict=True):
         each[where] = True
     return reject
 
@@ -101,7 +102,7 @@ def test_simulations_decide_as_the_selector_does(m, studies, dependence):
     effect = rng.uniform(0.5, 4, m)
     p = stats.norm.sf(rng.normal(size=(studies, m)) + effect * (rng.random((studies, m)) < 0.7))
     sizes = oa.OptimalSizes(oa.roc.Gaussian(effect, "greater"))
-    batch = decided(choose("FWER", 0.1, dependence, k=3), sizes, p)
+    batch = decided(0.1, dependence, 3, sizes, p)
     results = [oa.control_fwer(row, sizes, 0.1, dependence, k=3) for row in p]
     np.testing.assert_array_equal(batch[0], [result.baseline_reject for result in results])
     np.testing.assert_array_equal(batch[1], [result.reject for result in results])
@@ -114,7 +115,7 @@ def test_the_error_rate_by_enumeration(k):
     curves = oa.roc.Binomial(n, null, [0.9, 0.5, 0.8, 0.95, 0.4], "greater")
     counts = np.array(list(product(*map(range, n + 1))))
     p, chance = stats.binom.sf(counts - 1, n, null), stats.binom.pmf(counts, n, null)
-    reject = decided(choose("FWER", q, "independent", k=k), oa.OptimalSizes(curves), p)[1]
+    reject = decided(q, "independent", k, oa.OptimalSizes(curves), p)[1]
     worst = 0.0
     for nulls in (list(c) for size in range(k, 6) for c in combinations(range(5), size)):
         others = np.delete(counts, nulls, axis=1)
@@ -130,7 +131,7 @@ def test_the_error_rate_under_the_worst_dependence():
     curves = oa.roc.Binomial(n, null, [0.5, 0.8, 0.95, 0.4], "greater")
     counts = np.array(list(product(*map(range, n + 1))))
     p = stats.binom.sf(counts - 1, n, null)
-    reject = decided(choose("FWER", q, "arbitrary", k=2), oa.OptimalSizes(curves), p)[1]
+    reject = decided(q, "arbitrary", 2, oa.OptimalSizes(curves), p)[1]
     worst = 0.0
     for nulls in (list(c) for size in (2, 3, 4) for c in combinations(range(4), size)):
         values = [(i, x) for i in nulls for x in range(n[i] + 1)]

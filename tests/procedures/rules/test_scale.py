@@ -6,9 +6,9 @@ from scipy import special
 
 import optalloc as oa
 from optalloc.procedures import decision_of
-from optalloc.procedures._rule import RankedRule
-from optalloc.procedures._step_up import StepUp
-from optalloc.procedures._sweep import remaining_totals
+from optalloc.procedures.rules._rule import RankedRule
+from optalloc.procedures.rules._step_up import StepUp
+from optalloc.procedures.rules._sweep import remaining_totals
 from optalloc.sizes import SizePath, SizeSum, _tree, scales, sweep
 from tests.catalogue import CATALOGUE
 from tests.plain import RULES, Plain, problem, run

@@ -1,4 +1,4 @@
-"""δ† for the k-FWER: the chance of k or more false rejections.
+"""δ† in general: reject in rank order while the risk of k or more false rejections is at most q.
 
 A step counts the hypotheses not yet rejected, and the k − 1 largest sizes among the rest. It passes
 if the risk that k of these p-values fall within their sizes, were they all null, is at most q.
@@ -10,96 +10,27 @@ q, and k of them lie within their sizes there, which has a chance of at most q.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from collections.abc import Iterator
 
 import numpy as np
 
-from optalloc._inputs import Bools, Floats, Ints, count
-from optalloc.procedures._batch import TABLE_PRICES, BatchRule, Ranking, Thresholds, grid
-from optalloc.procedures._k_risk import Independent, Markov, Risk, shifted
-from optalloc.procedures._procedure import PAPER, Baseline, Guarantee, Procedure, option
-from optalloc.procedures._rule import SLACK, Crossing, EqualRule, Evidence, RankedRule, Rule
-from optalloc.procedures._sweep import DOUBT, Block
+from optalloc._inputs import Bools, Floats, Ints
+from optalloc.procedures._evidence import Evidence
+from optalloc.procedures.rules._batch import TABLE_PRICES, BatchRule, Ranking, Thresholds, grid
+from optalloc.procedures.rules._risks import CountingRisk, Risk, shifted
+from optalloc.procedures.rules._rule import SLACK, Crossing, EqualRule, RankedRule
+from optalloc.procedures.rules._sweep import DOUBT, Block
 from optalloc.sizes import FARTHEST, SizePath, scales
 
-_GUO, _LEHMANN = "Guo and Romano, 2007", "Lehmann and Romano, 2005"
 _MOST_TABULATED = 1 << 15
 
 
-@dataclass(frozen=True, kw_only=True)
-class KFwer(Procedure):
-    error_rate = "FWER"
-    baselines: ClassVar[Mapping[str, Baseline]] = {
-        "independent": Baseline("guo-romano", "Guo–Romano", "Guo–Romano"),
-        "arbitrary": Baseline("lehmann-romano", "Lehmann–Romano", "Lehmann–Romano"),
-    }
-    references: ClassVar[Mapping[str, str]] = {
-        _GUO: "Guo, W. and Romano, J. (2007). A generalized Sidak-Holm procedure and control of "
-        "generalized error rates under independence. Statistical Applications in Genetics and "
-        "Molecular Biology 6(1), article 3.",
-        _LEHMANN: "Lehmann, E. L. and Romano, J. P. (2005). Generalizations of the familywise "
-        "error rate. Annals of Statistics 33(3), 1138–1154.",
-    }
+class EqualStepDown(EqualRule):
+    """Step-down Šidák and Holm's procedure, and their forms for the k-FWER."""
 
-    k: int = option(1, int, "With --fwer, bound the chance of this many false hits or more.", True)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "k", count(self.k, "k"))
-
-    @property
-    def errors(self) -> int:
-        return self.k
-
-    @property
-    def rate(self) -> str:
-        return f"{self.k}-FWER"
-
-    @property
-    def rate_in_words(self) -> str:
-        return f"chance of {self.k} or more false rejections ({self.rate})"
-
-    def guarantee(self, rule: Rule) -> Guarantee:
-        return replace(super().guarantee(rule), rate=self.rate_in_words)
-
-    def _risk(self, sharing: Bools) -> Risk:
-        if self.k > sharing.sum():
-            raise ValueError(
-                f"k is {self.k:,}, but only {sharing.sum():,} hypotheses share the budget, so "
-                "there could never be k false rejections: choose a smaller k"
-            )
-        return (Independent if self.independent else Markov)(self.k, self.q)
-
-    def rule(self, evidence: Evidence, sizes: SizePath) -> Rule:
-        risk = self._risk(evidence.counted & sizes.funded)
-        return (_EqualStepDown if sizes.equal else _StepDown)(evidence, sizes, risk)
-
-    def method(self, rule: Rule) -> str:
-        form = "" if self.independent else ", for arbitrary dependence"
-        return f"δ†, step-down, for the {self.rate}{form}"
-
-    def words(self, rule: Rule | None = None) -> str:
-        return (
-            f"the step-down procedure δ† ({PAPER}), extended to the {self.rate} in the manner of "
-            f"the step-down for equal sizes ({_GUO if self.independent else _LEHMANN})"
-        )
-
-    def batch(self, sizes: SizePath) -> BatchRule | None:
-        risk, m = self._risk(sizes.funded), int(sizes.funded.sum())
-        if not sizes.equal:
-            return _Tabulated(sizes, risk) if len(sizes) <= _MOST_TABULATED else None
-        rule = Thresholds(risk.equal_size(risk.in_step(m, np.arange(m))), step_up=False)
-        rule.lowest = -np.inf
-        return rule
-
-
-class _EqualStepDown(EqualRule):
-    _exceeds_q = True
-
-    def __init__(self, evidence: Evidence, sizes: SizePath, risk: Risk) -> None:
+    def __init__(self, evidence: Evidence, sizes: SizePath, risk: CountingRisk) -> None:
         super().__init__(evidence, sizes, risk.q)
-        self._risk = risk
+        self._risk, self._exceeds_q = risk, risk.k > 1
 
     def _adjust(self, rising: Floats, rank: Floats) -> Floats:
         n = self._risk.in_step(self._m, rank - 1)
@@ -110,7 +41,9 @@ class _EqualStepDown(EqualRule):
         return float(self._risk.equal_size(n)) if rejected < self._m else 1.0
 
 
-class _StepDown(RankedRule):
+class RiskStepDown(RankedRule):
+    """For any risk that rises with every size and every member."""
+
     def __init__(self, evidence: Evidence, sizes: SizePath, risk: Risk) -> None:
         super().__init__(evidence, sizes)
         self._risk = risk
@@ -129,6 +62,29 @@ class _StepDown(RankedRule):
             else:
                 stride //= 4
         return rejected
+
+    def adjusted(self) -> Floats:
+        risks = [self._excess(x, self._entry > x) + self._risk.q for x in self._log_prices]
+        return self._by_hypothesis(np.maximum.accumulate(risks))
+
+    def crossing(self, reject: Bools) -> Crossing:
+        from scipy.optimize import brentq
+
+        def excess(x: float) -> float:
+            return self._excess(float(np.sinh(x)), reject)
+
+        end = float(np.arcsinh(FARTHEST))
+        if not (self.evidence.counted & ~reject).any() or excess(-end) <= 0:
+            return self._at(-np.inf)
+        if excess(end) >= 0:
+            return self._at(np.inf)
+        return self._at(float(np.sinh(brentq(excess, -end, end, xtol=1e-13, maxiter=500))))
+
+
+class CountingStepDown(RiskStepDown):
+    """Finds the adjusted p-values of many hypotheses from running counts."""
+
+    _risk: CountingRisk
 
     def _steps(self, rows: Ints, start: int, stop: int, log_prices: Floats) -> Floats:
         """Return the risk of each step from `start` to `stop`, at each of some prices."""
@@ -168,19 +124,6 @@ class _StepDown(RankedRule):
         # Of tied ranks, the first has the greatest risk, and so speaks for all.
         return self._by_hypothesis(np.maximum.accumulate(risks))
 
-    def crossing(self, reject: Bools) -> Crossing:
-        from scipy.optimize import brentq
-
-        def excess(x: float) -> float:
-            return self._excess(float(np.sinh(x)), reject)
-
-        end = float(np.arcsinh(FARTHEST))
-        if not (self.evidence.counted & ~reject).any() or excess(-end) <= 0:
-            return self._at(-np.inf)
-        if excess(end) >= 0:
-            return self._at(np.inf)
-        return self._at(float(np.sinh(brentq(excess, -end, end, xtol=1e-13, maxiter=500))))
-
 
 def _leaders(costs: Floats, places: int) -> Iterator[Floats]:
     """Yield the largest cost before each position, then the second largest, and so on."""
@@ -190,12 +133,22 @@ def _leaders(costs: Floats, places: int) -> Iterator[Floats]:
         costs = np.minimum(costs, leader)
 
 
+def counting_batch(sizes: SizePath, risk: CountingRisk) -> BatchRule | None:
+    if not sizes.equal:
+        return _Tabulated(sizes, risk) if len(sizes) <= _MOST_TABULATED else None
+    m = int(sizes.funded.sum())
+    rule = Thresholds(risk.equal_size(risk.in_step(m, np.arange(m))), step_up=False)
+    if risk.k > 1:
+        rule.lowest = -np.inf
+    return rule
+
+
 class _Tabulated(BatchRule):
     """Each round settles every study's next rank from the tabulated prices on either side of it."""
 
     lowest = -np.inf
 
-    def __init__(self, sizes: SizePath, risk: Risk) -> None:
+    def __init__(self, sizes: SizePath, risk: CountingRisk) -> None:
         self._cells, self._risk = sizes.cells, risk
         # By Markov's inequality, every step passes while the sizes add up to kq.
         totals = risk.k * risk.q, max(risk.k, 0.7 * sizes.funded.sum())

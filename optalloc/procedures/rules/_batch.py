@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optalloc._inputs import Bools, Floats, Ints
-from optalloc.procedures._sweep import DOUBT
+from optalloc.procedures.rules._sweep import DOUBT
 
 TABLE_PRICES = 96
 _WIDEST_SPAN = 1e4

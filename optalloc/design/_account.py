@@ -1,0 +1,63 @@
+"""The account of a tested study: what was read, what became of each row, and what is assumed."""
+
+from __future__ import annotations
+
+from optalloc._display import counted
+from optalloc.design._family import Family
+from optalloc.study import Study
+from optalloc.subjects import SubjectStudy
+
+_RESULT_ROLES = ("pvalue", "log10_pvalue", "effect", "ratio", "auc", "z", "t")
+
+
+def described(study: Study) -> str:
+    """Return a study's source, size and the columns that were read."""
+    columns = ", ".join(f"{role} = {name}" for role, name in study.columns.items())
+    return f"{study.source}, {counted(len(study), 'row')}, {study.format} ({columns})"
+
+
+def notes_on(family: Family, directional: bool) -> list[tuple[str, str]]:
+    notes = [*family.main.notes, *family.joined.notes]
+    if family.new:
+        notes.append("Rows that the pilot lacks are tested as an average hypothesis.")
+    if family.unlisted:
+        notes.append(f"{family.unlisted:,} that are not listed keep an average share each.")
+    if len(family.absent):
+        kept = f"keep their share: the family has {family.own.counted.sum():,}"
+        fate = "are dropped from the family" if family.drop_absent else kept
+        notes.append(f"Absent hypotheses are not rejected, and {fate}.")
+    test = "directional: both tails, split as the pilot suggests"
+    return [
+        ("main study", described(family.main)),
+        ("test", test if directional else "the table's own p-values"),
+        *(("note", note) for note in notes),
+    ]
+
+
+def account_of(family: Family) -> list[str]:
+    """Say what was read, since a wrong column would void all the rest."""
+    main, account = family.main, []
+    if used := [repr(main.columns[role]) for role in _RESULT_ROLES if role in main.columns]:
+        account.append(f"read from {', '.join(used)}")
+    if not used or isinstance(main, SubjectStudy):  # the p-values were computed here
+        account.append(main.format)
+    if family.new:
+        account.append(f"{family.new:,} new to the design")
+    if len(family.absent):
+        account.append(f"{len(family.absent):,} of the design's absent")
+    return account
+
+
+def premises_of(family: Family, symmetric: bool) -> list[str]:
+    premises = []
+    if family.pilot_z is not None:
+        premises.append("the pilot shares no subject with the main study")
+    if symmetric:
+        premises.append("the p-values are two-sided, from statistics symmetric under the null")
+    if (stated := family.main.family_size) is not None:
+        premises.append(f"no more than {stated:,} hypotheses were tested")
+    elif family.seems_cut_short():
+        premises.append("the table's rows were not chosen by their results, as they seem to be")
+    elif len(family.absent) and not family.drop_absent and family.new:
+        premises.append("the rows that the pilot lacks were not chosen by their results")
+    return premises

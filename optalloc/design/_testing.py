@@ -1,0 +1,88 @@
+"""Run a procedure on a main study, and warn of what bears on its result."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optalloc._inputs import warn
+from optalloc.design._account import account_of, notes_on, premises_of
+from optalloc.design._family import Family
+from optalloc.design._saved import Parts
+from optalloc.design._study_result import Scores, StudyResult
+from optalloc.pilot import FEWEST_TO_LEARN, Agreement, Posterior, agreement
+from optalloc.procedures import Decision, Procedure, control_fdr
+from optalloc.sizes import SidakSizes
+from optalloc.study import DESIGN_ROLES
+
+_CORRELATED = (
+    "Genes and the like are not independent, yet under the correlation of two real studies the "
+    "error rate kept to about its level. For a proof, use --dependence arbitrary."
+)
+
+
+def tested(parts: Parts, family: Family, procedure: Procedure) -> StudyResult:
+    """Return the procedure's result in the main study's order, with the account of its rows."""
+    main, model, many = family.main, parts.model, family.rows.size >= FEWEST_TO_LEARN
+    decision = Decision(procedure, family.own, main.ids, family.place, family.without_design())
+    evidence, estimate, found = decision.shares.evidence, decision.shares.estimate, None
+    notes = decision.notes = notes_on(family, evidence.test is not None)
+    if estimate is not None or procedure.fallback:
+        notes.append(("trust", procedure.fallback or str(estimate)))
+    elif model.trust and many and procedure.dependence.independent:
+        advice = "next time, trust='learn' (--trust learn) guards against a poor pilot"
+        notes.append(("trust", f"fixed at {model.trust:g}; {advice}"))
+    if model.posterior is not None:
+        found = _agreement(family, model.posterior, procedure.weighting.learns)
+        notes.append(("agreement", found.message))
+        if procedure.validated_on_genes and many:
+            notes.append(("correlation", _CORRELATED))
+    _warn_of_table(parts, family)
+    symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
+    decision.guarantee = decision.guarantee.also(*premises_of(family, symmetric))
+    decision.account = account_of(family)
+    assert evidence.z is not None
+    main_z = np.where(evidence.tested, evidence.z, np.nan)[family.place]
+    return StudyResult(
+        decision,
+        Scores(family.pilot_z, main_z, evidence.test),
+        agreement=found,
+        trust=model.trust if estimate is None else estimate.trust,
+        absent=family.absent,
+        main=main,
+    )
+
+
+def _agreement(family: Family, posterior: Posterior, learned: bool) -> Agreement:
+    main, pilot_z = family.main, family.pilot_z
+    assert pilot_z is not None
+    signed = np.append(posterior.signs, 0.0)[family.joined.position] != 0
+    signed &= family.directed[family.place] & (main.signs is not None and main.signs != 0)
+    at_stake = np.where(family.own.counted, family.own.p, np.nan)
+    hit = control_fdr(at_stake, SidakSizes(at_stake.size)).reject[family.place] & ~np.isnan(pilot_z)
+    found = agreement(posterior.z, pilot_z[hit], family.main_z[hit], signed[hit], learned)
+    if found.verdict in ("misleading", "reversed"):
+        warn(found.message)
+    return found
+
+
+def _warn_of_table(parts: Parts, family: Family) -> None:
+    main = family.main
+    if family.seems_cut_short():
+        warn(
+            f"{main.source} seems to hold the top rows only: {main.selection}. The "
+            "guarantee needs every hypothesis that was tested. Export them all, or give their "
+            "number to read_study as family_size=N (--family-size N); for a list fixed "
+            f"beforehand, that is {len(main):,}."
+        )
+    shared = family.joined.position >= 0
+    for role in DESIGN_ROLES:
+        given, used = getattr(main, role), vars(parts.limits).get(role, parts.importance)
+        if given is None or np.isnan(given).all():
+            continue
+        if used is None or not np.array_equal(
+            given[shared], used[family.joined.position[shared]], equal_nan=True
+        ):
+            warn(
+                f"the column {main.columns[role]!r} of {main.source} has no effect: a design "
+                "takes it from the pilot's table, since it must be fixed before the main study"
+            )

@@ -1,0 +1,100 @@
+"""From a caller's options to a procedure. Nothing else decides what is run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import Field, fields
+from typing import Any
+
+import numpy as np
+
+from optalloc._inputs import choice, probability, warn
+from optalloc.procedures._procedure import Procedure
+from optalloc.procedures.dependence import DEPENDENCES
+from optalloc.procedures.rates import RATES
+from optalloc.procedures.weightings import WEIGHTINGS, Weighting
+
+Options = dict[str, Any]
+
+
+def _declared(kinds: Iterable[Any]) -> dict[str, Field[Any]]:
+    return {own.name: own for kind in kinds for own in fields(kind) if own.metadata}
+
+
+def declared_options() -> dict[str, Field[Any]]:
+    """Return the options of every error rate, dependence and weighting."""
+    return _declared([*RATES.values(), *DEPENDENCES.values(), *WEIGHTINGS])
+
+
+def options_of(keyword: str) -> set[str]:
+    """Return the options that can go with one error rate."""
+    weightings = [kind for kind in WEIGHTINGS if kind.only_for in (None, keyword)]
+    return set(_declared([RATES[keyword], *DEPENDENCES.values(), *weightings]))
+
+
+def given_options(options: Options, simulated: bool = False) -> Options:
+    """Return the options that are not at their defaults, and refuse unknown ones."""
+    known = declared_options()
+    for name in options:
+        if name not in known or (simulated and not known[name].metadata["simulated"]):
+            raise TypeError(f"got an unexpected keyword argument {name!r}")
+    return {name: x for name, x in options.items() if not _is_default(x, known[name].default)}
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value is default or (type(value) is type(default) and value == default)
+
+
+def take_level(options: Options, default: tuple[str, float] | None = None) -> tuple[str, float]:
+    """Remove the error rates' keywords from `options`, and return the one given, with its level."""
+    given = [(name, q) for name in RATES if (q := options.pop(name, None)) is not None]
+    if not given and default is not None:
+        return default
+    if len(given) != 1:
+        named = " and ".join(sorted(dict(given) or RATES))
+        raise ValueError(f"give one error rate: exactly one of {named}, such as fdr=0.05")
+    keyword, q = given[0]
+    return keyword, probability(q, keyword)
+
+
+def choose(
+    keyword: str, q: float, dependence: str, weightings: Sequence[Weighting], **options: Any
+) -> Procedure:
+    """Resolve the three choices.
+
+    `weightings` are those that a design offers, the best first. The last holds its plain sizes,
+    and gives way to a weighting that the options ask for.
+    """
+    given = given_options(options)
+    choice(dependence, "dependence", tuple(DEPENDENCES))
+    if foreign := sorted(given.keys() - options_of(keyword)):
+        other = next(name for name in RATES if foreign[0] in options_of(name))
+        raise ValueError(f"{' and '.join(foreign)} can apply to {other}, not to {keyword}")
+    left = dict(given)
+
+    def built(kind: Any, **fixed: Any) -> Any:
+        return kind(**fixed, **{name: left.pop(name) for name in _declared([kind]) if name in left})
+
+    rate, assumed = built(RATES[keyword], q=q), built(DEPENDENCES[dependence])
+    *preferred, plain = weightings
+    if kind := next((kind for kind in WEIGHTINGS if kind.wanted(rate, given)), None):
+        plain = built(kind, sizes=plain.sizes, test=plain.test)
+    if left or not (rate.allows(assumed) and not plain.objection(rate, assumed)):
+        named = " together with ".join([f"dependence={dependence!r}", *given])
+        raise ValueError(f"no procedure for {keyword} has {named}: leave one of them out")
+
+    fallback = ""
+    for weighting in preferred:
+        if not (objection := weighting.objection(rate, assumed)):
+            for name in given.keys() & _declared([plain]):
+                warn(f"{name} (--{name}) has no effect: the design uses {weighting.form}")
+            return Procedure(rate, assumed, weighting, fallback)
+        fallback = fallback or objection
+    return Procedure(rate, assumed, plain, fallback)
+
+
+def references() -> dict[str, str]:
+    """Return every work that a procedure's words may cite."""
+    kinds = *RATES.values(), *DEPENDENCES.values(), *WEIGHTINGS
+    return {key: work for kind in kinds for key, work in kind.references.items()}

@@ -1,0 +1,1 @@
+"""The step-downs and step-ups. Each is given its sizes, and knows nothing of their source."""
