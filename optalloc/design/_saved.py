@@ -19,8 +19,8 @@ from optalloc.pilot import MODELS, Model
 from optalloc.subjects import Fingerprints
 
 _TEXT = ("ids", "effect_alleles", "other_alleles")
-FORMAT, VERSION = "optalloc design", 2
-#: The keys that version 2 added. A design that needs none of them is written as version 1.
+FORMAT, VERSION = "optalloc design", 3
+#: The keys that version 2 added. A design is written in the oldest version that can hold it.
 _SINCE_2 = {"learning", "subjects", "correlation"}
 
 
@@ -95,6 +95,7 @@ def _canonical(document: dict[str, Any]) -> bytes:
 def _sealed(content: dict[str, Any]) -> tuple[bytes, dict[str, Any]]:
     """Return the content as JSON, and the file's other keys."""
     version = 2 if _SINCE_2 & {*content, *content["model"]} else 1
+    version = max(version, MODELS.get(content["model"]["name"], Model).since)
     body, head = _canonical(content), {"format": FORMAT, "version": version}
     # "design" sorts before the other keys, so this is the whole document in canonical form.
     whole = b'{"design":' + body + b"," + _canonical(head)[1:]

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints, count, warn
-from optalloc.pilot._learned import FEWEST_TO_LEARN
-from optalloc.pilot._learning import RULE, Learner, folds_of
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import predict
 from optalloc.pilot._truth import Curves
+from optalloc.pilot.learning._learner import RULE, Learner, folds_of
+from optalloc.pilot.learning._pilots import OnePilot
+from optalloc.pilot.learning._tilts import Prediction
+from optalloc.pilot.learning._weightings import FEWEST_TO_LEARN
 from optalloc.roc import FITS, Empirical, FisherExact, Gaussian
 from optalloc.simulation import Growth
 
@@ -27,6 +29,8 @@ class Model(ABC):
     """Curves for a design's hypotheses. Its dataclass fields are what a saved design holds."""
 
     name: ClassVar[str]
+    #: The first version of the saved format that has this model.
+    since: ClassVar[int] = 1
     #: What a pilot study says of the effects, if there is one.
     posterior: Posterior | None = None
     #: The weight on that pilot; and the rule and folds, if the main study is to revise it.
@@ -132,7 +136,7 @@ class PredictiveModel(PilotModel):
             return replace(curves, learning=self.learning is not None)
         folds = self.learning["folds"][rows]
         folds[rows < 0] = folds_of(labels[rows < 0])
-        learner_for = partial(Learner, posterior, rows, directed, folds)
+        learner_for = partial(_learner, posterior, rows, directed, folds)
         return replace(curves, learning=True, learner_for=learner_for)
 
     @property
@@ -159,6 +163,12 @@ class PredictiveModel(PilotModel):
             f"{self.trust:g} on the hypothesis's own pilot result and {1 - self.trust:.6g} on an "
             "average hypothesis"
         ) + (" until the main study revises that trust." if self.learning else ".")
+
+
+def _learner(
+    posterior: Posterior, rows: Ints, directed: Bools, folds: Ints, worth: Floats | None
+) -> Learner:
+    return Learner(OnePilot(Prediction.of(posterior, rows, directed)), [], folds, worth)
 
 
 def _gaussian(effect: Floats, rows: Ints, labels: pd.Index) -> Gaussian:

@@ -31,6 +31,22 @@ class Kinds(NamedTuple):
     stratum: Ints
 
 
+def scores_of_pilot(pilot: Study) -> tuple[Floats, Floats, Floats | None]:
+    """Return a pilot's finite z-scores, their signs or 0, and any variability of its rows."""
+    z = np.nan_to_num(pilot.z, nan=np.nan, posinf=Z_OF_ZERO, neginf=-Z_OF_ZERO)
+    usable = ~np.isnan(z)
+    if not usable.any():
+        raise ValueError(f"{pilot.source} has no usable row, so it cannot serve as a pilot")
+    signs = np.zeros(z.size) if pilot.signs is None else np.where(usable, pilot.signs, 0.0)
+    se, df = (x if x is None else x[usable] for x in (pilot.se, pilot.df))
+    known = _prior.variability(np.minimum(np.abs(z[usable]), _prior.LARGEST_Z), se, df)
+    if known is None:
+        return z, signs, None
+    spread = np.full(z.size, np.nan)
+    spread[usable] = known
+    return z, signs, spread
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     """The pilot's z is N(precision × θ, 1) and the main study's about N(scale × θ, 1).
@@ -51,17 +67,20 @@ class Posterior:
 
     @classmethod
     def of(cls, pilot: Study, precision: Floats, scale: Floats) -> Posterior:
-        z = np.nan_to_num(pilot.z, nan=np.nan, posinf=Z_OF_ZERO, neginf=-Z_OF_ZERO)
+        z, signs, spread = scores_of_pilot(pilot)
+        return cls.fit(z, signs, spread, precision, scale)
+
+    @classmethod
+    def fit(
+        cls, z: Floats, signs: Floats, spread: Floats | None, precision: Floats, scale: Floats
+    ) -> Posterior:
+        """Fit a prior to the z-scores, in classes of `spread`."""
         usable = ~np.isnan(z)
-        if not usable.any():
-            raise ValueError(f"{pilot.source} has no usable row, so it cannot serve as a pilot")
-        signs = np.zeros(z.size) if pilot.signs is None else np.where(usable, pilot.signs, 0.0)
         seen, own = np.minimum(np.abs(z[usable]), _prior.LARGEST_Z), precision[usable]
         grid, stratum = _prior.magnitudes((seen / own).max()), np.full(z.size, -1)
         fitted = seen.size >= _prior.FEWEST_TO_FIT
         if fitted:
-            se, df = (x if x is None else x[usable] for x in (pilot.se, pilot.df))
-            stratum[usable] = _prior.strata(seen, se, df)
+            stratum[usable] = _prior.strata(None if spread is None else spread[usable], seen.size)
             priors = _prior.fit(seen, own, stratum[usable], grid)
         else:
             stratum[usable], priors = 0, _prior.flat(seen, own, grid)

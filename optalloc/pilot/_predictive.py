@@ -57,13 +57,13 @@ def _normal_ratio(mean: Floats, sd: Floats) -> Floats:
     return np.exp(np.maximum(exponent, -300)) * (WIDE_SD / sd)
 
 
-def _densities(posterior: Posterior, kinds: Ints, trust: float) -> Floats:
+def _densities(posterior: Posterior, kinds: Ints, trust: float, growth: float) -> Floats:
     """Return the predictive density of some kinds, over the N(0, 4²) density."""
     priors, grid, means = posterior.priors, posterior.grid, posterior.means
     if posterior.fitted:
         modest = _prior.widths(grid) * np.exp(-((grid / _MODEST_SD) ** 2) / 2)
         priors = (1 - _MODEST_SHARE) * priors + _MODEST_SHARE * modest / modest.sum()
-    weights, scales = posterior.weights(priors), posterior.kinds.scale
+    weights, scales = posterior.weights(priors), growth * posterior.kinds.scale
     kinds = np.append(kinds, len(weights) - 1)
     densities = np.empty((kinds.size, Z_GRID.size))
     for scale in np.unique(scales[kinds]):
@@ -75,27 +75,35 @@ def _densities(posterior: Posterior, kinds: Ints, trust: float) -> Floats:
     return (1 - _WIDE_SHARE) * (trust * densities[:-1] + (1 - trust) * densities[-1]) + _WIDE_SHARE
 
 
-def distinct_densities(
-    posterior: Posterior, trust: float, rows: Ints, directed: Bools
-) -> tuple[Floats, Ints, Ints, Floats]:
-    """Return the distinct densities of `rows`, which is each row's, their kinds, and rows' signs.
+class DistinctCurves:
+    """Sorts `rows` by their predictive densities.
 
-    Each leans to the right, as if its pilot z were positive, or is symmetric if the sign is 0.
+    Each density leans to the right, as if its pilot z were positive, or is symmetric if the row's
+    sign is 0. `curve` is each row's density, and `kinds` each density's kind in the posterior.
     """
-    kinds = posterior.kinds
-    kind = np.append(kinds.of, kinds.z.size - 1)[rows if trust else np.full(rows.size, -1)]
-    signs = np.append(posterior.signs, 0.0)[rows] * (directed & (trust > 0))
-    curve, keys = pd.factorize(2 * kind + (signs != 0), sort=True)
-    densities, two_sided = _densities(posterior, keys // 2, trust), keys % 2 == 0
-    densities[two_sided] = (densities[two_sided] + densities[two_sided, ::-1]) / 2
-    return densities, curve, keys // 2, signs
+
+    def __init__(self, posterior: Posterior, trust: float, rows: Ints, directed: Bools) -> None:
+        kinds = posterior.kinds
+        kind = np.append(kinds.of, kinds.z.size - 1)[rows if trust else np.full(rows.size, -1)]
+        self.signs = np.append(posterior.signs, 0.0)[rows] * (directed & (trust > 0))
+        self.curve, keys = pd.factorize(2 * kind + (self.signs != 0), sort=True)
+        self.kinds, self._two_sided = keys // 2, keys % 2 == 0
+        self._posterior, self._trust = posterior, trust
+
+    def densities(self, growth: float = 1.0) -> Floats:
+        """Return them for a main study whose means are `growth` times what the posterior says."""
+        densities = _densities(self._posterior, self.kinds, self._trust, growth)
+        both = densities[self._two_sided]
+        densities[self._two_sided] = (both + both[:, ::-1]) / 2
+        return densities
 
 
 def predict(
     posterior: Posterior, trust: float, rows: Ints, directed: Bools, labels: pd.Index | None
 ) -> tuple[Predictive, DirectionalTest | None]:
     """Return the curves of `rows` (−1 for a hypothesis outside the pilot), and their test."""
-    densities, curve, _, signs = distinct_densities(posterior, trust, rows, directed)
+    distinct = DistinctCurves(posterior, trust, rows, directed)
+    densities, curve, signs = distinct.densities(), distinct.curve, distinct.signs
     wide = Z_GRID**2 / 2 * (1 - WIDE_SD**-2) - np.log(WIDE_SD)
     tails = TwoTails(np.log(densities) + wide)
     test = DirectionalTest(tails, curve, signs) if signs.any() else None

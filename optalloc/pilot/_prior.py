@@ -43,25 +43,31 @@ def likelihood(z: Floats, precision: Floats, means: Floats) -> Floats:
     return np.exp(distance.min(axis=1, keepdims=True) - distance)
 
 
-def strata(z: Floats, se: Floats | None, df: Floats | None) -> Ints:
-    """Sort rows into equal classes by how variable their measurements are.
+def variability(z: Floats, se: Floats | None, df: Floats | None) -> Floats | None:
+    """Return the log spread of each row's measurements; None if the rows do not differ in it.
 
     Silent genes, rare variants and the like differ from the rest in how often they are null. For
     a t test the total variance is used, which unlike the standard error is independent of t under
     the null: it is proportional to se²(1 + t²/df), and log(1 + t²/df) ≈ z²/(df − 1/2).
     """
-    number = min(z.size // _ROWS_PER_STRATUM, _MOST_STRATA)
-    if se is None or number < 2:
-        return np.zeros(z.size, np.intp)
+    if se is None:
+        return None
     known = np.isfinite(se) & (se > 0)
-    spread = np.log(se, out=np.zeros(z.size), where=known)
+    spread = np.log(se, out=np.full(z.size, np.nan), where=known)
     if known.mean() < 0.5 or spread[known].std() < 0.1:
-        return np.zeros(z.size, np.intp)
+        return None
     if df is not None:
         spread += np.where(df >= 1, z * z / (2 * np.fmax(df, 1) - 1), 0.0)
-    edges = np.quantile(spread[known], np.arange(1, number + 1) / number)
-    spread[~known] = np.median(edges)
-    return np.searchsorted(edges[:-1], spread)
+    return spread
+
+
+def strata(spread: Floats | None, rows: int) -> Ints:
+    """Sort rows into equal classes by their variability. An unknown one counts as middling."""
+    number = min(rows // _ROWS_PER_STRATUM, _MOST_STRATA)
+    if spread is None or number < 2 or np.isnan(spread).all():
+        return np.zeros(rows, np.intp)
+    edges = np.nanquantile(spread, np.arange(1, number + 1) / number)
+    return np.searchsorted(edges[:-1], np.nan_to_num(spread, nan=np.median(edges)))
 
 
 def fit(z: Floats, precision: Floats, stratum: Ints, grid: Floats) -> Floats:

@@ -10,11 +10,11 @@ import numpy as np
 
 from optalloc._inputs import Bools, Floats, per_hypothesis, probability
 from optalloc._numerics import LOG_2, two_sided_log_p
-from optalloc.pilot._learned import Learned
-from optalloc.pilot._learning import Learner
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import DirectionalTest
 from optalloc.pilot._uncertain_truth import Correlation, UncertainTruth
+from optalloc.pilot.learning._learner import Learner
+from optalloc.pilot.learning._weightings import Learned
 from optalloc.procedures import Weighting
 from optalloc.roc import ROC
 from optalloc.simulation import (

@@ -97,6 +97,9 @@ class Fdr(ErrorRate):
             return Baseline("bh", "BH", "Benjamini–Hochberg")
         return Baseline("by", "Benjamini–Yekutieli", "Benjamini–Yekutieli")
 
+    def budget(self, discoveries: Floats) -> Floats | float:
+        return self.q * discoveries
+
     def allows(self, dependence: Dependence) -> bool:
         return dependence.independent or (dependence.counts_errors and not self.adaptive)
 

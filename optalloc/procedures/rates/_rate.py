@@ -52,6 +52,10 @@ class ErrorRate(Choice, ABC):
         """Return a quick form of `rule` for simulated studies, if there is one."""
         return None
 
+    def budget(self, discoveries: Floats) -> Floats | float:
+        """Return about what the sizes add up to where the rule stops, with so many discoveries."""
+        return self.q
+
     def allows(self, dependence: Dependence) -> bool:
         """Return whether there is a rule for this dependence, with these options."""
         return dependence.counts_errors

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from optalloc._inputs import Floats
-from optalloc.pilot._learning import Learner
+from optalloc.pilot.learning._learner import Learner
 from optalloc.procedures import Dependence, ErrorRate, Evidence, Guarantee, Shares, Weighting
 
 #: The default trust, and the one that stands in where none can be learned.

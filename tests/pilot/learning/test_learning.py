@@ -16,7 +16,7 @@ from optalloc.procedures import decision_of
 from tests.studies import N_MAIN, N_PILOT, pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (pilot|contrast):optalloc.OptallocWarning")
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 PILOT, MAIN, NULL = pair(3)
 RULES = [{"fdr": 0.05}, {"fdr": 0.2}, {"fdr": 0.1, "adaptive": True}, {"fwer": 0.05}]
 
@@ -37,7 +37,7 @@ def tail_weights(z, design=DESIGN, **rule):
     """Each hypothesis's weights for its two tails, before any estimate of the nulls."""
     shares = decision_of(design.test(scores(z), **rule)).shares
     test = shares.evidence.test
-    return shares.weights * np.array([test.share[test.kind], 1 - test.share[test.kind]])
+    return shares.weights * np.array([test.share, 1 - test.share])
 
 
 @pytest.mark.parametrize("rule", RULES)
