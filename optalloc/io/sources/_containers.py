@@ -15,6 +15,7 @@ import pyarrow as pa
 from optalloc._inputs import a_few
 from optalloc.io._messages import Notes, option
 from optalloc.io.sources._bytes import require_bytes, require_rows
+from optalloc.io.sources._header_rows import over_groups, refuse_late_header, under_groups
 from optalloc.io.sources._table import (
     SEARCHED_ROWS,
     Column,
@@ -101,7 +102,11 @@ def workbook_table(
     if not any(map(filled, top)):
         raise ValueError(f"the sheet {chosen.title!r} is empty")
     at = find_header(top, score)
+    refuse_late_header(top[at], islice(_sheet_rows(chosen), SEARCHED_ROWS, None), score)
     note_preamble(top[:at], top[at], notes)
+    headers = under_groups(top[:at], top[at], notes)
+    if at + 1 < len(top) and (joined := over_groups(headers, top[at + 1], notes)) != headers:
+        headers, at = joined, at + 1
 
     def load(positions: list[int]) -> list[Column]:
         body = [
@@ -113,7 +118,7 @@ def workbook_table(
             pa.chunked_array([[row[i] for row in body]], pa.string()) for i in range(len(positions))
         ]
 
-    return Table(top[at], load)
+    return Table(headers, load)
 
 
 def _sheet_rows(sheet: Any, decimal: str = ".") -> Iterator[list[str]]:

@@ -15,6 +15,7 @@ from optalloc._display import counted
 from optalloc.io._messages import Notes, clipped
 from optalloc.io._vocabulary import names_ids
 from optalloc.io.sources._bytes import Content
+from optalloc.io.sources._header_rows import refuse_late_header, rough_cells, under_groups
 from optalloc.io.sources._table import (
     SEARCHED_ROWS,
     Column,
@@ -68,6 +69,8 @@ def delimited_table(content: Content, score: Scorer, encoding: str | None, notes
     if not text.strip():
         raise ValueError("the file has no table in it")
     layout = max((_layout(text, mark, score) for mark in _SEPARATORS), key=lambda x: x.rank)
+    later = islice(io.BytesIO(first), preamble + SEARCHED_ROWS, None)
+    refuse_late_header(layout.headers, map(rough_cells, later), score)
     note_preamble([["##"]] * preamble + layout.above, layout.headers, notes)
     # Perseus describes its columns in lines under the header.
     described = len(list(takewhile(lambda line: line.startswith(_ANNOTATION), top[layout.skip :])))
@@ -85,7 +88,8 @@ def delimited_table(content: Content, score: Scorer, encoding: str | None, notes
             notes.add("The last line has no line break: check that the file is not cut short.")
         return pa.concat_tables(parts).columns
 
-    return Table(layout.headers, load, guessed_encoding=lambda: content.guessed_encoding)
+    headers = under_groups(layout.above, layout.headers, notes)
+    return Table(headers, load, guessed_encoding=lambda: content.guessed_encoding)
 
 
 def _squeezed(block: bytes) -> bytes:
