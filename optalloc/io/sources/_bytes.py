@@ -23,8 +23,16 @@ from optalloc.io._progress import progress_bar
 MAX_ROWS = 100_000_000
 MAX_LINE_BYTES = 1 << 20
 MAX_BYTES = 32 << 30
+#: A table of measurements is held in memory whole, so it has limits of its own. They allow for
+#: 20 bytes a cell, which is a number with all its digits.
+MAX_COLUMNS = 1_000_000
+MAX_CELLS = 200_000_000
+MAX_WIDE_LINE_BYTES = 32 << 20
+MAX_HELD_BYTES = 4 << 30
 #: Text is parsed in blocks of about this size, so unused columns never pile up in memory.
 BLOCK_BYTES = 1 << 23
+
+HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -44,6 +52,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _BINARY = "this is a binary file, not a table: give CSV, TSV, text, xlsx or Parquet"
+_FEWER_FEATURES = "keep fewer features, chosen without regard to the outcome"
 
 
 def require_rows(rows: int) -> None:
@@ -56,6 +65,30 @@ def require_bytes(size: int) -> None:
     """Refuse a file that is too large."""
     if size > MAX_BYTES:
         raise ValueError(f"the file exceeds the limit of {MAX_BYTES / 2**30:g} GiB when unpacked")
+
+
+def require_columns(columns: int) -> None:
+    """Refuse a table that is too wide."""
+    if columns > MAX_COLUMNS:
+        raise ValueError(
+            f"the table exceeds the limit of {MAX_COLUMNS:,} columns: give it a row for each "
+            f"feature, and the sample sheet with {option('samples', 'FILE')}"
+        )
+
+
+def require_cells(cells: int, advice: str = _FEWER_FEATURES) -> None:
+    """Refuse a table of measurements that is too large to be held in memory."""
+    if cells > MAX_CELLS:
+        raise ValueError(f"the table exceeds the limit of {MAX_CELLS:,} cells: {advice}")
+
+
+def require_held_bytes(size: int) -> None:
+    """Refuse text that is too large to be held in memory."""
+    if size > MAX_HELD_BYTES:
+        raise ValueError(
+            f"the text exceeds the limit of {MAX_HELD_BYTES / 2**30:g} GiB for measurements: "
+            f"save it as Parquet, or {_FEWER_FEATURES}"
+        )
 
 
 class _Peekable(io.RawIOBase):
@@ -89,6 +122,8 @@ class Content:
 
     def __init__(self, stream: _Peekable, file: IO[bytes] | None) -> None:
         self._stream, self._file = stream, file
+        #: The number of bytes, or 0 if that is not known before they are read.
+        self.size = 0 if file is None else os.fstat(file.fileno()).st_size
         self.head = stream.head
         #: Whether some text was not UTF-8, and was taken for Windows-1252.
         self.guessed_encoding = False
@@ -147,28 +182,33 @@ class Content:
             return block.decode("cp1252", "replace").encode()
         return block
 
-    def blocks(self, encoding: str | None) -> Iterator[tuple[bytes, int]]:
+    def blocks(self, encoding: str | None, wide: bool) -> Iterator[tuple[bytes, int]]:
         """Yield UTF-8 text in blocks of whole lines that end in LF, with their counts of lines."""
+        if self.head.startswith(HDF5_MARK):
+            raise ValueError(
+                "this is a binary (HDF5) file: give the path of an .h5ad file to read_subjects "
+                "(--outcome)"
+            )
         encoding = self._marked_encoding() or encoding
         if encoding is None and len(re.findall(rb"[\x00-\x08\x0e-\x19]", self.head)) > 2:
             raise ValueError(_BINARY)
         lines = 0
         chunks = self._chunks() if encoding is None else self._recoded(encoding)
-        for block in self._cut(_with_line_feeds(chunks)):
+        for block in self._cut(_with_line_feeds(chunks), wide):
             breaks = np.frombuffer(block, np.uint8) == ord("\n")
             require_rows(lines + int(np.count_nonzero(breaks)) - 1)
             ends = np.flatnonzero(breaks)
-            _require_line(int(np.diff(ends, prepend=-1).max()))
+            _require_line(int(np.diff(ends, prepend=-1).max()), wide)
             lines += ends.size
             yield self._as_utf8(block), ends.size
 
-    def _cut(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    def _cut(self, chunks: Iterator[bytes], wide: bool) -> Iterator[bytes]:
         rest = b""
         for chunk in chunks:
             # Cutting only when more follows keeps a small file in one block.
             if len(rest) >= BLOCK_BYTES:
                 end = _end_of_row(rest)
-                _require_line(len(rest) - rest.rfind(b"\n"))
+                _require_line(len(rest) - rest.rfind(b"\n"), wide)
                 if end:
                     yield rest[:end]
                     rest = rest[end:]
@@ -187,11 +227,16 @@ def _with_line_feeds(chunks: Iterator[bytes]) -> Iterator[bytes]:
         yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _require_line(length: int) -> None:
-    if length > MAX_LINE_BYTES:
+def _require_line(length: int, wide: bool) -> None:
+    if wide and length > MAX_WIDE_LINE_BYTES:
         raise ValueError(
-            f"a line exceeds the limit of {MAX_LINE_BYTES:,} bytes: the table must have one row "
-            "for each hypothesis"
+            f"a line exceeds the limit of {MAX_WIDE_LINE_BYTES:,} bytes: give the table a row for "
+            f"each feature, and the sample sheet with {option('samples', 'FILE')}"
+        )
+    if not wide and length > MAX_LINE_BYTES:
+        raise ValueError(
+            f"a line exceeds the limit of {MAX_LINE_BYTES:,} bytes: a table of results must have "
+            "one row for each hypothesis. If its rows are subjects, use read_subjects (--outcome)"
         )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, islice, takewhile
@@ -14,7 +15,7 @@ import pyarrow as pa
 from optalloc._display import counted
 from optalloc.io._messages import Notes, clipped
 from optalloc.io._vocabulary import names_ids
-from optalloc.io.sources._bytes import Content
+from optalloc.io.sources._bytes import Content, require_cells, require_columns, require_held_bytes
 from optalloc.io.sources._header_rows import refuse_late_header, rough_cells, under_groups
 from optalloc.io.sources._table import (
     SEARCHED_ROWS,
@@ -34,6 +35,10 @@ _SEPARATORS = ("\t", ",", ";", "|", " ", _PADDING)
 #: A file this long was written by a program, and programs end their last line.
 _LONG_FILE = 1000
 _ANNOTATION = (b"#!{", b'"#!{')
+#: Once the top of a file is this long, a few lines of numbers show that the header has been passed.
+_TOP_BYTES = 1 << 20
+_LINES_OF_NUMBERS = 5
+_IN_NUMBERS = b'0123456789.+-eENAna,;|"\t '
 
 
 @dataclass(frozen=True)
@@ -51,24 +56,21 @@ class _Layout:
         return " " if self.separator == _PADDING else self.separator
 
 
-def delimited_table(content: Content, score: Scorer, encoding: str | None, notes: Notes) -> Table:
+def delimited_table(
+    content: Content, score: Scorer, encoding: str | None, notes: Notes, wide: bool
+) -> Table:
     """Return the table in a text file."""
-    blocks = content.blocks(encoding)
-    first, count = next(blocks, (b"", 0))
-    # A preamble in the manner of VCF may run to thousands of lines.
-    stream, preamble = io.BytesIO(first), 0
-    top: list[bytes] = []
-    for line in stream:
-        if line.removeprefix(b"\xef\xbb\xbf").startswith(b"##") and not top:
-            preamble += 1
-        else:
-            top.append(line)
-            if len(top) == 2 * SEARCHED_ROWS:
-                break
+    if wide:
+        require_held_bytes(content.size)
+    blocks = content.blocks(encoding, wide)
+    first, count = _first_block(blocks)
+    stream = io.BytesIO(first)
+    top, preamble = _top_lines(stream)
     text = b"".join(top)
     if not text.strip():
         raise ValueError("the file has no table in it")
     layout = max((_layout(text, mark, score) for mark in _SEPARATORS), key=lambda x: x.rank)
+    require_columns(len(layout.headers))
     later = islice(io.BytesIO(first), preamble + SEARCHED_ROWS, None)
     refuse_late_header(layout.headers, map(rough_cells, later), score)
     note_preamble([["##"]] * preamble + layout.above, layout.headers, notes)
@@ -76,20 +78,77 @@ def delimited_table(content: Content, score: Scorer, encoding: str | None, notes
     described = len(list(takewhile(lambda line: line.startswith(_ANNOTATION), top[layout.skip :])))
     if described:
         notes.add(f"Skipped {counted(described, 'annotation line')} under the header.")
-    body = b"".join(top[layout.skip + described :]) + stream.read()
     skipped = preamble + layout.skip + described
+    rest_of_first = b"".join(top[layout.skip + described :]) + stream.read()
+    body = chain([(rest_of_first, count - skipped)], blocks)
+    parser = _Parser(layout, skipped)
 
-    def load(positions: list[int]) -> list[Column]:
-        parser = _Parser(layout, positions, skipped)
-        parts = [parser.parse(*block) for block in chain([(body, count - skipped)], blocks)]
+    def account() -> None:
         if parser.comments:
             notes.add(f"Skipped {counted(parser.comments, 'comment line')} among the rows.")
         if not content.ends_in_newline and parser.line > _LONG_FILE:
             notes.add("The last line has no line break: check that the file is not cut short.")
+
+    def load(positions: list[int]) -> list[Column]:
+        parts = [parser.columns(block, lines, positions) for block, lines in body]
+        account()
         return pa.concat_tables(parts).columns
 
+    def load_rows() -> list[pa.Array]:
+        waiting, parts = _within_limits(body, len(layout.headers)), []
+        while waiting:
+            parts.append(parser.cells(*waiting.popleft()))
+        account()
+        return parts
+
     headers = under_groups(layout.above, layout.headers, notes)
-    return Table(headers, load, guessed_encoding=lambda: content.guessed_encoding)
+    return Table(
+        headers, load, guessed_encoding=lambda: content.guessed_encoding, load_rows=load_rows
+    )
+
+
+def _first_block(blocks: Iterator[tuple[bytes, int]]) -> tuple[bytes, int]:
+    """Join blocks until they have the header and some rows, however long the lines are."""
+    text, count = b"", 0
+    for block, lines in blocks:
+        text, count = text + block, count + lines
+        if count > 2 * _LINES_OF_NUMBERS:
+            break
+    return text, count
+
+
+def _top_lines(stream: io.BytesIO) -> tuple[list[bytes], int]:
+    """Return the lines in which to look for the header, and the number of ## lines above them."""
+    top: list[bytes] = []
+    preamble = size = of_numbers = 0
+    for line in stream:
+        # A preamble in the manner of VCF may run to thousands of lines.
+        if line.removeprefix(b"\xef\xbb\xbf").startswith(b"##") and not top:
+            preamble += 1
+            continue
+        top.append(line)
+        size += len(line)
+        of_numbers = of_numbers + 1 if _is_mostly_numbers(line) else 0
+        if len(top) == 2 * SEARCHED_ROWS or (size > _TOP_BYTES and of_numbers >= _LINES_OF_NUMBERS):
+            break
+    return top, preamble
+
+
+def _is_mostly_numbers(line: bytes) -> bool:
+    has_digit = any(digit in line for digit in b"0123456789")
+    return has_digit and 20 * len(line.translate(None, _IN_NUMBERS)) < len(line)
+
+
+def _within_limits(blocks: Iterator[tuple[bytes, int]], width: int) -> deque[tuple[bytes, int]]:
+    """Read all blocks before any is parsed, so that too large a table is refused quickly."""
+    held: deque[tuple[bytes, int]] = deque()
+    size = rows = 0
+    for block, lines in blocks:
+        size, rows = size + len(block), rows + lines
+        require_cells(rows * width)
+        require_held_bytes(size)
+        held.append((block, lines))
+    return held
 
 
 def _squeezed(block: bytes) -> bytes:
@@ -151,28 +210,43 @@ def _layout(text: bytes, separator: str, score: Scorer) -> _Layout:
 
 
 class _Parser:
-    """Turns consecutive blocks of lines into the wanted columns, as text."""
+    """Turns consecutive blocks of lines into text: some columns of it, or all its cells."""
 
-    def __init__(self, layout: _Layout, positions: list[int], line: int) -> None:
-        self.layout, self.positions, self.line = layout, positions, line
-        self.schema = pa.schema([(str(position), pa.string()) for position in positions])
+    def __init__(self, layout: _Layout, line: int) -> None:
+        self.layout, self.line = layout, line
         self.comments = 0
 
-    def parse(self, block: bytes, lines: int) -> pa.Table:
+    def columns(self, block: bytes, lines: int, positions: list[int]) -> pa.Table:
+        """Return the columns at the given positions."""
         if self.layout.separator == _PADDING:
             block = _squeezed(block)
-        table = self._regular(block, lines)
+        schema = pa.schema([(str(position), pa.string()) for position in positions])
+        table = self._regular_columns(block, lines, schema)
         if table is None:
-            table = self._irregular(block)
+            kept = [[row[i] for i in positions] for row in self._irregular_rows(block)]
+            columns = list(zip(*kept, strict=True)) or [()] * len(positions)
+            table = pa.table([pa.array(cells, pa.string()) for cells in columns], schema=schema)
         self.line += lines
         return table
 
-    def _regular(self, block: bytes, lines: int) -> pa.Table | None:
+    def cells(self, block: bytes, lines: int) -> pa.Array:
+        """Return every cell, row after row. The cost does not depend on the table's shape."""
+        if self.layout.separator == _PADDING and block:
+            block = _squeezed(block)
+        cells = self._regular_cells(block, lines)
+        if cells is None:
+            cells = pa.array(chain.from_iterable(self._irregular_rows(block)), pa.string())
+        self.line += lines
+        return cells
+
+    def _has_padded_quote(self, block: bytes) -> bool:
+        return b'"' in block and f'{self.layout.delimiter} "'.encode() in block
+
+    def _regular_columns(self, block: bytes, lines: int, schema: pa.Schema) -> pa.Table | None:
         """Parse a block in which each line is one full row, or return None."""
         from pyarrow import csv as arrow_csv
 
-        delimiter, quoted = self.layout.delimiter, b'"' in block
-        if quoted and f'{delimiter} "'.encode() in block:
+        if self._has_padded_quote(block):
             return None
         try:
             table = arrow_csv.read_csv(
@@ -180,27 +254,57 @@ class _Parser:
                 arrow_csv.ReadOptions(
                     column_names=[str(position) for position in range(len(self.layout.headers))]
                 ),
-                arrow_csv.ParseOptions(delimiter=delimiter),
+                arrow_csv.ParseOptions(delimiter=self.layout.delimiter),
                 arrow_csv.ConvertOptions(
-                    include_columns=self.schema.names, column_types=self.schema, check_utf8=False
+                    include_columns=schema.names, column_types=schema, check_utf8=False
                 ),
             )
         except pa.ArrowInvalid:
             return None
         # An unclosed quote swallows the rows after it without any complaint.
-        return None if quoted and table.num_rows != lines else table
+        return None if b'"' in block and table.num_rows != lines else table
 
-    def _irregular(self, block: bytes) -> pa.Table:
+    def _regular_cells(self, block: bytes, lines: int) -> pa.Array | None:
+        """Split a block in which each line is one full row, or return None.
+
+        Arrow needs kilobytes for each column of each block. So each cell gets a line of its own,
+        and Arrow is given a table of one column.
+        """
+        from pyarrow import csv as arrow_csv
+
+        if not block or self._has_padded_quote(block):
+            return None
+        width, codes = len(self.layout.headers), np.frombuffer(block, np.uint8)
+        is_end = (codes == ord(self.layout.delimiter)) | (codes == ord("\n"))
+        if b'"' in block:
+            is_end &= ~np.logical_xor.accumulate(codes == ord('"'))
+        ends = np.flatnonzero(is_end)
+        if ends.size != lines * width or (codes[ends[width - 1 :: width]] != ord("\n")).any():
+            return None
+        stacked = codes.copy()
+        stacked[ends] = ord("\n")
+        try:
+            table = arrow_csv.read_csv(
+                _arrow_copy(stacked.tobytes()),
+                arrow_csv.ReadOptions(column_names=["cell"], use_threads=False),
+                arrow_csv.ParseOptions(delimiter=self.layout.delimiter, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types={"cell": pa.string()}, check_utf8=False),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return table["cell"].combine_chunks() if table.num_rows == ends.size else None
+
+    def _irregular_rows(self, block: bytes) -> Iterator[list[str]]:
         """Parse row by row, to pass over comments and blank lines and to locate any fault."""
         width, delimiter = len(self.layout.headers), self.layout.delimiter
         named = max((i + 1 for i, name in enumerate(self.layout.headers) if name), default=width)
-        kept, done = [], 0
+        done = 0
         try:
             for row, last in _rows(block, delimiter):
                 if last > done + 1 and _swallows_rows(row, delimiter, width):
                     raise csv.Error
                 if len(row) == width or (len(row) >= named and not filled(row[named:])):
-                    kept.append([row[i] if i < len(row) else "" for i in self.positions])
+                    yield row[:width] + [""] * (width - len(row))
                 elif row and row[0].startswith("#"):
                     self.comments += 1
                 elif filled(row) and row != self.layout.headers[1:]:
@@ -209,8 +313,6 @@ class _Parser:
         except csv.Error:
             line = self.line + done + 1
             raise ValueError(f"line {line:,} opens a quotation mark that is not closed") from None
-        columns = list(zip(*kept, strict=True)) or [()] * len(self.positions)
-        return pa.table([pa.array(cells, pa.string()) for cells in columns], schema=self.schema)
 
     def _ragged(self, row: list[str], line: int) -> str:
         width = len(self.layout.headers)

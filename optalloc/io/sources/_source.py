@@ -46,12 +46,14 @@ def open_table(
     encoding: str | None = None,
     decimal: str | None = None,
     progress: bool = False,
+    wide: bool = False,
 ) -> AbstractContextManager[tuple[Table, Notes]]:
     """Give a `with` block the table in a path, stream or data frame, and the notes on it.
 
     The header is the row that `score` rates highest. Columns must be loaded inside the block.
     A ValueError raised there is prefixed with the source's name; so are the warnings among the
-    notes, which are issued only if the block ends well.
+    notes, which are issued only if the block ends well. A `wide` table, which may have a column
+    for each feature, is allowed longer lines.
     """
 
     def opened(stack: ExitStack, notes: Notes) -> Table:
@@ -62,7 +64,7 @@ def open_table(
             return workbook_table(content.seekable(), score, sheet, decimal, notes)
         if content.head.startswith(b"PAR1\x15"):
             return parquet_table(content.seekable())
-        return delimited_table(content, score, encoding, notes)
+        return delimited_table(content, score, encoding, notes, wide)
 
     return _Reading(source, opened)
 

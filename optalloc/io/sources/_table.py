@@ -33,6 +33,12 @@ class Table:
     labels: list[int] = field(default_factory=list)
     #: Whether, in loading, text had to be taken for Windows-1252.
     guessed_encoding: Callable[[], bool] = lambda: False
+    #: Whether the columns have types of their own, as in a frame, so that text is meant as text.
+    typed: bool = False
+    #: The number of rows, or 0 if that is not known before they are loaded.
+    rows: int = 0
+    #: In place of `load`: every cell, row after row, in blocks of whole rows.
+    load_rows: Callable[[], list[pa.Array]] | None = None
 
     def __post_init__(self) -> None:
         self.headers = [header.strip().strip("\ufeff") for header in self.headers]
