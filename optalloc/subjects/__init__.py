@@ -2,5 +2,6 @@
 
 from optalloc.subjects._fingerprints import Fingerprints
 from optalloc.subjects._permutation import permute
-from optalloc.subjects._read import read_subjects, split_subjects
-from optalloc.subjects._study import TESTS, SubjectStudy
+from optalloc.subjects._read import read_subjects
+from optalloc.subjects._split import split_subjects
+from optalloc.subjects._study import TESTS, SubjectStudy, premises_of

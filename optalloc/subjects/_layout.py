@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Bools, Floats, Ints, a_few, spelled
+from optalloc.io import Measurements, option
 
 _CONTROL = re.compile(
     r"(?i)(healthy[ _]?)?(controls?|ctrl|ctl)|healthy|hc|normal|benign|placebo|vehicle|mock|sham|"
@@ -19,6 +20,8 @@ _CONTROL = re.compile(
 )
 #: Whole numbers with no more distinct values than this may be the codes of groups.
 _MOST_CODES = 5
+#: So many groups fit in a message.
+_TALLIED = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Layout:
     groups: tuple[str, str] | None
     #: The label of each subject's pair.
     pairs: pd.Index | None
+    #: Numbers the donors, if some have several rows, or seem to.
+    donors: Ints | None = None
 
     def take(self, kept: Bools) -> Layout:
         return replace(
@@ -49,6 +54,7 @@ class Layout:
             blocks=pd.factorize(self.blocks[kept], sort=True)[0],
             subjects=self.subjects[kept],
             pairs=None if self.pairs is None else self.pairs[kept],
+            donors=None if self.donors is None else self.donors[kept],
         )
 
     def matched(self) -> Ints:
@@ -57,13 +63,15 @@ class Layout:
 
 
 def _labels(column: pd.Series) -> pd.Series:
-    return column.map(spelled, na_action="ignore").astype(object)
+    return column.astype(object).map(spelled, na_action="ignore").astype(object)
 
 
 def _tally(labels: pd.Series) -> str:
     counts = labels.value_counts().sort_index()
-    more = f" and {len(counts) - 6:,} more" * (len(counts) > 6)
-    return ", ".join(f"{name!r} ({n:,})" for name, n in counts.iloc[:6].items()) + more
+    shown = ", ".join(f"{name!r} ({n:,})" for name, n in counts.iloc[:_TALLIED].items())
+    if len(counts) > _TALLIED:
+        return f"{shown} and {len(counts) - _TALLIED:,} more"
+    return shown
 
 
 def _group(given: Any, role: str, labels: pd.Series) -> str:
@@ -91,7 +99,11 @@ def _two_groups(
     if len(rest) < chosen.count(None):
         raise ValueError(f"two groups are needed, but {name!r} has {_tally(labels) or 'no value'}")
     if 0 < chosen.count(None) < len(rest):
-        trend = ", or test='linear' (--test linear) for a trend" * (column.dtype == float)
+        trend = ""
+        if column.dtype == float:
+            trend = ", or test='linear' (--test linear) for a trend"
+        elif pd.to_numeric(labels.dropna(), "coerce").notna().all():
+            trend = ", or store it as numbers and give test='linear' for a trend"
         raise ValueError(
             f"{name!r} has {labels.nunique():,} groups: {_tally(labels)}. Give both case and "
             f"control (--case, --control) to compare two of them{trend}"
@@ -112,6 +124,8 @@ def _is_quantity(column: pd.Series, linear: bool) -> bool:
 
 def _refuse_stray_text(column: pd.Series, name: str) -> None:
     """Refuse a word in a quantity, which would turn each of its values into a category."""
+    if column.dtype == "category":
+        return
     present = column.dropna()
     words = present[pd.to_numeric(present.astype(str).str.replace(",", "."), "coerce").isna()]
     if 0 < 2 * len(words) < len(present) and present.nunique() > 2 * _MOST_CODES:
@@ -127,21 +141,39 @@ def _terms(column: pd.Series) -> Floats:
     """Return a number as it is, and text as an indicator of each category but the first."""
     if column.dtype == float:
         return column.to_numpy()[None]
-    codes = pd.factorize(column, sort=True)[0]
+    codes = pd.factorize(column.astype(object), sort=True)[0]
     return (codes == np.arange(1, codes.max() + 1)[:, None]).astype(float)
 
 
+def _refuse_repeats(
+    repeated: pd.Index, header: str | None, columns: Mapping[str, Sequence[str]]
+) -> NoReturn:
+    if columns["subject"]:
+        raise ValueError(
+            f"{a_few(repeated)} of {header!r} has rows with different values of "
+            f"{columns['outcome'][0]!r}. If that is meant, also give "
+            f"{option('pairs', repr(header))} for a paired test of two groups, or "
+            f"{option('strata', repr(header))} for a linear model"
+        )
+    donors = "HEADER" if header is None else repr(header)
+    raise ValueError(
+        f"subjects must be independent, but {a_few(repeated)} has several rows. Give "
+        f"{option('subject', donors)} to average them, or {option('pairs', donors)} if each "
+        f"subject is in both groups, or {option('id', 'HEADER')} if another column names the "
+        "subjects"
+    )
+
+
 def lay_out(
-    traits: Mapping[str, pd.Series],
-    subjects: pd.Index | None,
+    measured: Measurements,
     columns: Mapping[str, Sequence[str]],
     case: Any,
     control: Any,
     linear: bool,
-    notes: list[str],
 ) -> tuple[Layout, Bools]:
     """Return the layout of the subjects who can be used, and which those are."""
-    name, table = columns["outcome"][0], pd.DataFrame(traits)
+    name, table = columns["outcome"][0], pd.DataFrame(measured.traits)
+    subjects, notes = measured.subjects, measured.notes
     ids = pd.Index([f"row {i + 1}" for i in range(len(table))]) if subjects is None else subjects
     kept = np.ones(len(table), bool)
 
@@ -151,7 +183,14 @@ def lay_out(
             kept[rows] = False
 
     for header in (name, *columns["covariates"]):
-        _refuse_stray_text(table[header], header)
+        if header not in columns["subject"]:
+            _refuse_stray_text(table[header], header)
+    for header in columns["covariates"]:
+        if table[header].dtype == "category" and table[header].cat.categories.dtype == float:
+            notes.append(
+                f"{header!r} is not stored as numbers, so it enters as "
+                f"{table[header].nunique():,} categories and not as one slope."
+            )
     groups, outcome = None, table[name]
     leave_out(outcome.isna(), f"with no {name!r}")
     if case is not None or control is not None or not _is_quantity(outcome, linear):
@@ -163,24 +202,29 @@ def lay_out(
 
     blocks, pairs = np.zeros(len(table), np.intp), None
     if by := [*columns["pairs"], *columns["strata"]]:
-        blocks = table.groupby(by, dropna=False).ngroup().to_numpy()
+        blocks = table[by].astype(object).groupby(by, dropna=False).ngroup().to_numpy()
     if columns["pairs"]:
         pairs = pd.Index(_labels(table[by[0]]))
         if (twice := kept & pd.Index(2 * blocks + outcome.where(kept)).duplicated()).any():
             raise ValueError(
                 f"a pair is one case and one control, but {a_few(pairs[twice].unique())} of "
-                f"{by[0]!r} has more. Average the repeats, or give strata in place of pairs"
+                f"{by[0]!r} has more. Average each subject's rows with "
+                f"{option('subject', 'HEADER')}, or give strata in place of pairs"
             )
         leave_out(np.bincount(blocks, kept)[blocks] < 2, "with no partner")
-    elif (twice := ids[kept].duplicated()).any():
-        raise ValueError(
-            f"subjects must be independent, but {a_few(ids[kept][twice].unique())} has several "
-            "rows. Average them, or give pairs=HEADER (--pairs HEADER) if each subject is in both "
-            "groups, or id=HEADER (--id HEADER) if another column names the subjects"
-        )
+    donors = None
+    if (twice := ids[kept].duplicated()).any():
+        modelled = {*columns["strata"], *columns["covariates"]}.intersection(columns["subject"])
+        if not columns["pairs"] and not modelled:
+            _refuse_repeats(ids[kept][twice].unique(), measured.id_header, columns)
+        # A donor who is one pair stays together anyway.
+        if columns["subject"] and columns["subject"] != columns["pairs"]:
+            donors = pd.factorize(ids, sort=True)[0]
     terms = np.vstack(
         [np.empty((0, len(table))), *map(_terms, (table[x] for x in columns["covariates"]))]
     )
     named = subjects is not None
-    layout = Layout(outcome.to_numpy(float), terms, blocks, ids, named, columns, groups, pairs)
+    layout = Layout(
+        outcome.to_numpy(float), terms, blocks, ids, named, columns, groups, pairs, donors
+    )
     return layout.take(kept), kept

@@ -1,17 +1,25 @@
-"""From raw measurements to a study, and from one study to two."""
+"""From raw measurements to a study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from optalloc._inputs import a_few, choice, number
-from optalloc._parallel import as_seed
-from optalloc.io import read_measurements
+from optalloc._inputs import Floats, a_few, choice, warn
+from optalloc.io import Matrix, Measurements, read_measurements
+from optalloc.subjects._categories import one_spelling, unfit_slopes
+from optalloc.subjects._donors import averaged, infinite_values
 from optalloc.subjects._layout import Layout, lay_out
+from optalloc.subjects._repeats import find_repeats
+from optalloc.subjects._scale import scale_warnings
 from optalloc.subjects._study import TESTS, SubjectStudy, analyse
+
+#: With so many rows for each donor on average, the rows are cells, whose zeros are true ones.
+_ROWS_OF_CELLS = 10
 
 Headers = str | Sequence[str] | None
 
@@ -48,14 +56,17 @@ def _choose_test(test: str | None, layout: Layout, notes: list[str]) -> str:
 
 
 def _check_roles(columns: Mapping[str, Sequence[str]]) -> list[str]:
-    traits = [header for headers in columns.values() for header in headers]
+    """Return the headers that have a role. That of the donors may have a second."""
+    traits = [x for role, headers in columns.items() if role != "subject" for x in headers]
     if not columns["outcome"]:
         raise ValueError("outcome must be the header of the column with the groups")
     if twice := sorted({header for header in traits if traits.count(header) > 1}):
         raise ValueError(
             f"{a_few(twice)} has two roles among outcome, covariates, strata and pairs"
         )
-    return traits
+    if columns["subject"] == columns["outcome"]:
+        raise ValueError("subject must be the column of donors, and not that of the outcome")
+    return list(dict.fromkeys([*traits, *columns["subject"]]))
 
 
 def read_subjects(
@@ -68,6 +79,8 @@ def read_subjects(
     covariates: Headers = None,
     strata: Headers = None,
     pairs: str | None = None,
+    subject: str | None = None,
+    layer: str | None = None,
     samples: Any = None,
     id: str | None = None,
     ignore: Headers = None,
@@ -85,7 +98,7 @@ def read_subjects(
     ----------
     source : path, "-", file object, data frame or AnnData
         Any form that `read_study` reads, with one row for each subject, or one for each feature
-        if `samples` is given. Of an AnnData object, `X` is tested and `obs` has the outcome.
+        if `samples` is given. Or an AnnData object or .h5ad file, whose `obs` has the outcome.
     outcome : str
         The header of the column with the two groups, or with a quantity.
     case, control : str or number, optional
@@ -96,12 +109,20 @@ def read_subjects(
         By default "t", which pools the variances; "paired" with `pairs`; and "linear" with
         covariates, strata or a numeric outcome. All are two-sided.
     covariates : str or list of str, optional
-        Columns to adjust for. Numbers enter as they are, and text as categories.
+        Columns to adjust for. Numbers enter as they are, and text as categories. So does a
+        frame's Categorical or string column whose labels are digits.
     strata : str or list of str, optional
         Columns, such as site or batch, within which labels are permuted. The linear model gives
         each stratum a mean of its own.
     pairs : str, optional
         The column that matches each case with one control.
+    subject : str, optional
+        The column of donors, if each has several rows, such as its cells or replicates. A donor's
+        rows are averaged, without making a sparse matrix dense. If donors are in both groups, each
+        has a mean in each: give the same column as `pairs` or `strata` too.
+    layer : str, optional
+        The layer of AnnData to test in place of `X`; "raw" is `raw.X`. With `samples`, the text
+        beside the ids in the headers to test, such as "LFQ intensity", if there is a choice.
     samples : path, file object or data frame, optional
         The sample sheet: one row for each column of `source`, with its header and its outcome.
     id : str, optional
@@ -133,76 +154,93 @@ def read_subjects(
         "covariates": _headers(covariates, "covariates"),
         "strata": _headers(strata, "strata"),
         "pairs": _headers(pairs, "pairs", several=False),
+        "subject": _headers(subject, "subject", several=False),
     }
-    table = read_measurements(
-        source,
-        _check_roles(columns),
-        samples=samples,
-        id=next(iter(_headers(id, "id", several=False)), None),
-        ignore=_headers(ignore, "ignore"),
-        sheet=sheet,
-        encoding=encoding,
-        decimal=decimal,
-        progress=progress,
-    )
-    notes = list(table.notes)
-    used = {role: " + ".join(headers) for role, headers in columns.items() if headers}
+    if layer is not None and not isinstance(layer, str):
+        raise ValueError(f"layer must be a layer's name, not a {type(layer).__name__}")
     try:
-        layout, kept = lay_out(
-            table.traits, table.subjects, columns, case, control, test == "linear", notes
-        )
-        test = _choose_test(test, layout, notes)
-        values = np.ascontiguousarray(table.values[:, kept])
-        origin = {"source": table.source, "columns": used}
-        return analyse(values, table.features, layout, test, notes, **origin)
-    except ValueError as error:
-        raise ValueError(f"{table.source}: {error}") from None
+        with ExitStack() as stack:
+            table = read_measurements(
+                source,
+                _check_roles(columns),
+                stack,
+                blocks=[*columns["strata"], *columns["pairs"]],
+                subject=next(iter(columns["subject"]), None),
+                samples=samples,
+                id=next(iter(_headers(id, "id", several=False)), None),
+                ignore=_headers(ignore, "ignore"),
+                layer=layer,
+                sheet=sheet,
+                encoding=encoding,
+                decimal=decimal,
+                progress=progress,
+            )
+            try:
+                study, warnings = _study(table, columns, case, control, test, layer)
+            except ValueError as error:
+                raise ValueError(f"{table.source}: {error}") from None
+    except MemoryError:
+        raise ValueError(
+            "the measurements do not fit in this computer's memory: keep fewer features, chosen "
+            "without regard to the outcome"
+        ) from None
+    for sentence in warnings:
+        warn(f"{study.source}: {sentence}")
+    return study
 
 
-def split_subjects(
-    study: SubjectStudy, pilot: float = 1 / 3, *, rng: Any = None
-) -> tuple[SubjectStudy, SubjectStudy]:
-    """Split one study's subjects at random into a pilot and a main study.
+def _study(
+    table: Measurements,
+    columns: Mapping[str, Sequence[str]],
+    case: Any,
+    control: Any,
+    test: str | None,
+    layer: str | None,
+) -> tuple[SubjectStudy, list[str]]:
+    """Return the study of some measurements, and those of its notes that call for a warning."""
+    rows = len(table.traits[columns["outcome"][0]])
+    for header in (*columns["covariates"], *columns["strata"], *columns["subject"]):
+        table.traits[header] = one_spelling(table.traits[header], header, table.notes)
+    raw = table.values
+    if columns["subject"]:
+        table = averaged(table, columns)
+    layout, kept = lay_out(table, columns, case, control, test == "linear")
+    chosen_test = _choose_test(test, layout, table.notes)
+    values = _in_memory(table)
+    if not kept.all():
+        values = np.ascontiguousarray(values[:, kept])
 
-    Testing all the data at once usually finds more than a split does. Split to rehearse a design,
-    or where part of the data has been looked at already. Split once: the guarantee does not
-    survive a choice among splits.
+    descriptions = {name: column[kept] for name, column in table.descriptions.items()}
+    stated = bool(columns["subject"]) and rows == kept.size
+    repeats = find_repeats(values, layout, descriptions, stated)
+    is_sparse = isinstance(raw, Matrix) and raw.format is not None
+    of_cells = is_sparse or rows >= _ROWS_OF_CELLS * kept.size
+    if rows == kept.size:
+        raw = values
+    elif isinstance(raw, Matrix) and not of_cells:
+        raw = raw.dense()
+    warnings = scale_warnings(raw, table.features, chosen_test == "mann-whitney", of_cells)
+    slopes = list(columns["covariates"])
+    if layout.groups is None and test != "linear":
+        slopes += columns["outcome"]
+    warnings += unfit_slopes(values, layout, {x: table.traits[x][kept] for x in slopes})
 
-    Parameters
-    ----------
-    study : SubjectStudy
-        From `read_subjects`.
-    pilot : float
-        The pilot's share of each group and stratum. Pairs stay together.
-    rng : int or numpy.random.Generator, optional
-        The seed.
+    used = {role: " + ".join(headers) for role, headers in columns.items() if headers}
+    if layer is not None:
+        used["layer"] = layer
+    origin: dict[str, Any] = {"source": table.source, "columns": used}
+    if repeats is not None:
+        warnings.insert(0, repeats.warning)
+        origin["_premises"] = (repeats.premise,)
+        layout = replace(layout, donors=layout.donors if repeats.donors is None else repeats.donors)
+    notes = [*table.notes, *warnings]
+    return analyse(values, table.features, layout, chosen_test, notes, **origin), warnings
 
-    Returns
-    -------
-    pilot, main : SubjectStudy
-    """
-    if not isinstance(study, SubjectStudy):
-        raise ValueError("only a study from read_subjects has subjects to split")
-    if not 0 < (share := number(pilot, "pilot")) < 1:
-        raise ValueError(f"pilot is a share of the subjects, between 0 and 1, not {share:g}")
-    layout, random = study._layout, np.random.default_rng(as_seed(rng))
-    if layout.pairs is None:
-        lots = random.permutation(layout.outcome.size)[layout.subjects.argsort().argsort()]
-        group = layout.outcome * (layout.groups is not None)
-        place = np.lexsort((lots, layout.blocks, group)).argsort()
-    else:
-        place = random.permutation(layout.blocks.max() + 1)[layout.blocks]
-    # Every 1/share-th in that order, so that each group and stratum gives its share, within one.
-    chosen = np.floor((place + 1) * share + 0.5) > np.floor(place * share + 0.5)
-    note = "One part of a split. Testing all the data at once usually finds more."
 
-    def part(kept: np.ndarray, name: str) -> SubjectStudy:
-        source = f"{study.source} ({name} part)"
-        origin = {"source": source, "columns": study.columns}
-        values, read = np.ascontiguousarray(study._values[:, kept]), [*study._read, note]
-        try:
-            return analyse(values, study.ids, layout.take(kept), study.test, read, **origin)
-        except ValueError as error:
-            raise ValueError(f"{source} is too small, so give it a larger share: {error}") from None
-
-    return part(chosen, "pilot"), part(~chosen, "main")
+def _in_memory(table: Measurements) -> Floats:
+    if not isinstance(table.values, Matrix):
+        return table.values
+    values = table.values.dense()
+    if (endless := np.isinf(values).any(axis=1)).any():
+        raise infinite_values(table.features[endless])
+    return values

@@ -75,8 +75,12 @@ class Linear:
         self.present = ~np.isnan(values)
         self.n = self.present.sum(axis=1).astype(float)
         step = max(_CELLS // values.shape[1] // (1 + len(self._terms)), 1)
-        parts = [self._regress(values[i : i + step]) for i in range(0, len(values), step)]
-        self.adjusted, *columns = (np.concatenate(x) for x in zip(*parts, strict=True))
+        self.adjusted, parts = np.empty(values.shape), []
+        for start in range(0, len(values), step):
+            rows = slice(start, start + step)
+            self.adjusted[rows], *facts = self._regress(values[rows])
+            parts.append(facts)
+        columns = (np.concatenate(x) for x in zip(*parts, strict=True))
         self._lengths, self._effect, self._variance, self.df = (x[:, 0] for x in columns)
         labels, basis = self._adjust(outcome[None], np.ones((1, outcome.size)))
         self.labels, means = labels[0], 0 if blocks is None else blocks.max() + 1

@@ -24,8 +24,6 @@ TESTS: dict[str, type[Linear]] = {
     "mann-whitney": MannWhitney,
     "linear": Linear,
 }
-# Genotypes and rating scales are whole numbers too, but small ones.
-_FEWEST_COUNTED, _LARGEST_SCORE = 20, 10
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +51,7 @@ class SubjectStudy(Study):
     _layout: Layout
     #: The notes on reading, which hold for any part of the subjects too.
     _read: tuple[str, ...] = ()
+    _premises: tuple[str, ...] = ()
 
     @property
     def subjects(self) -> pd.Index:
@@ -145,6 +144,11 @@ class SubjectStudy(Study):
         return replace(summary, facts=facts)
 
 
+def premises_of(study: Study) -> list[str]:
+    """Return the doubtful things that a guarantee on a study rests on, as clauses after "if"."""
+    return list(study._premises) if isinstance(study, SubjectStudy) else []
+
+
 def _described(test: str, layout: Layout) -> str:
     columns, n, cases = layout.columns, layout.outcome.size, int(layout.outcome.sum())
     what = f"the slope on {columns['outcome'][0]} in {counted(n, 'subject')}"
@@ -152,7 +156,11 @@ def _described(test: str, layout: Layout) -> str:
         control, case = layout.groups
         what = f"{cases:,} {case} (the case) against {n - cases:,} {control}"
     terms = [*columns["covariates"], *(columns["strata"] if test == "linear" else [])]
-    return f"{TESTS[test].title} of {what}" + f", adjusted for {', '.join(terms)}" * bool(terms)
+    if terms:
+        what += f", adjusted for {', '.join(terms)}"
+    if columns["subject"]:
+        what += f", each the mean of the rows of one {columns['subject'][0]}"
+    return f"{TESTS[test].title} of {what}"
 
 
 def _check_size(model: Linear, layout: Layout) -> None:
@@ -167,16 +175,10 @@ def _check_size(model: Linear, layout: Layout) -> None:
         raise ValueError(f"{counted(layout.outcome.size, 'subject')} are too few for this test")
 
 
-def _are_counts(values: Floats) -> bool:
-    whole = ~((values % 1 > 0) | (values < 0)).any(axis=1)
-    many = whole.sum() >= max(_FEWEST_COUNTED, 0.9 * len(values))
-    return bool(many and ((values[whole] > _LARGEST_SCORE).any(axis=1)).sum() >= 5)
-
-
 def analyse(
     values: Floats, ids: pd.Index, layout: Layout, test: str, read: Sequence[str], **origin: Any
 ) -> SubjectStudy:
-    """Test each row of `values`. `origin` has the study's source and its columns."""
+    """Test each row of `values`. `origin` has the study's source, columns and premises."""
     if np.unique(layout.outcome).size < 2:
         raise ValueError(
             f"no two subjects with different outcomes are left. {' '.join(read)}".strip()
@@ -200,12 +202,6 @@ def analyse(
     count(tested & (model.n < model.labels.size), "Tested without the subjects that lack a value")
     advice = " Check that they do not restate the outcome; permutation suits them better."
     if count(np.isinf(fit.statistic), "No variation is left by the model, so p is 0", advice):
-        warn(f"{origin['source']}: {notes[-1]}")
-    if _are_counts(values):
-        notes.append(
-            "The values look like raw counts, whose depth and variance these tests do not model. "
-            "Run DESeq2 or edgeR and give its table to read_study, or normalise and log them first."
-        )
         warn(f"{origin['source']}: {notes[-1]}")
     return SubjectStudy(
         ids=ids,

@@ -39,3 +39,7 @@ def read(frame, **options):
 
 def markers(frame):
     return frame.filter(regex=r"^m\d")
+
+
+def noted(study, text):
+    return any(text in note for note in study.notes)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import optalloc as oa
-from tests.subjects.cohorts import cohort, described, markers, read
+from tests.subjects.cohorts import cohort, described, markers, noted, read
 
 FRAME = cohort(gaps=0.05).round(3)
 SHEET, MATRIX = FRAME[["group", "subject"]][::-1], markers(FRAME.set_index("subject")).T
@@ -26,10 +26,6 @@ def assert_same(study):
     expected = read(FRAME)
     assert (list(study.ids), list(study.subjects)) == (list(expected.ids), list(FRAME["subject"]))
     assert_allclose(study.statistic, expected.statistic)
-
-
-def noted(study, text):
-    return any(text in note for note in study.notes)
 
 
 @pytest.mark.parametrize("name", WRITERS)

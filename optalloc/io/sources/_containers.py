@@ -32,21 +32,36 @@ def frame_table(frame: Any) -> Table:
     if not isinstance(frame, pd.DataFrame):
         arrow = frame if isinstance(frame, pa.Table) else frame.to_arrow()
         require_rows(arrow.num_rows)
-        return Table(arrow.column_names, lambda positions: [arrow[i] for i in positions])
+        return Table(
+            arrow.column_names,
+            lambda positions: [arrow[i] for i in positions],
+            typed=True,
+            rows=arrow.num_rows,
+        )
     require_rows(len(frame))
     levels = frame.index.nlevels
     names = ["" if name is None else str(name) for name in [*frame.index.names, *frame.columns]]
 
     def column(i: int) -> Column:
         values = frame.index.get_level_values(i) if i < levels else frame.iloc[:, i - levels]
+        if isinstance(values.dtype, pd.SparseDtype):
+            values = pd.Series(values.to_numpy())
         try:
             array = pa.array(values, from_pandas=True)
         except (pa.ArrowException, OverflowError):
             # Numbers mixed with text, such as "<0.001", are read as a file's cells would be.
             array = pa.array(values.astype("string"), from_pandas=True)
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                array = array.dictionary_encode()
         return array if isinstance(array, pa.ChunkedArray) else pa.chunked_array([array])
 
-    return Table(names, lambda positions: [column(i) for i in positions], list(range(levels)))
+    return Table(
+        names,
+        lambda positions: [column(i) for i in positions],
+        list(range(levels)),
+        typed=True,
+        rows=len(frame),
+    )
 
 
 @contextmanager
@@ -67,16 +82,28 @@ def parquet_table(file: IO[bytes]) -> Table:
     with _damage("Parquet file"):
         reader = parquet.ParquetFile(file, pre_buffer=False)
         facts, names = reader.metadata, reader.schema_arrow.names
-        index = (reader.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+        pandas_facts = reader.schema_arrow.pandas_metadata or {}
+        index = pandas_facts.get("index_columns", [])
+        # Parquet keeps a Categorical of numbers as plain numbers, and only pandas' record tells.
+        categorical = {
+            column.get("field_name")
+            for column in pandas_facts.get("columns", [])
+            if column.get("pandas_type") == "categorical"
+        }
     require_rows(facts.num_rows)
     require_bytes(sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups)))
 
     def load(positions: list[int]) -> list[Column]:
         with _damage("Parquet file"):
             table = reader.read([names[i] for i in positions], use_threads=False)
-            return [table[names[i]] for i in positions]
+            columns = [table[names[i]] for i in positions]
+        return [
+            column.dictionary_encode() if names[i] in categorical else column
+            for i, column in zip(positions, columns, strict=True)
+        ]
 
-    return Table(names, load, [i for i, name in enumerate(names) if name in index])
+    labels = [i for i, name in enumerate(names) if name in index]
+    return Table(names, load, labels, typed=True, rows=facts.num_rows)
 
 
 def workbook_table(
