@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from optalloc._inputs import Floats, Ints
@@ -17,7 +19,7 @@ class Residuals:
 
     def __init__(self, values: Floats, layout: Layout) -> None:
         most = int(np.clip(_VALUES // values.shape[1], 100, _MOST_FEATURES))
-        y = values[:: -(-len(values) // most)]
+        y = values[:: math.ceil(len(values) / most)]
         present = ~np.isnan(y)
         y = y[2 * present.sum(axis=1) > y.shape[1]]
         # A gap is given the feature's mean, which makes no two subjects more alike.

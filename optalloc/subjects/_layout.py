@@ -89,6 +89,8 @@ def _two_groups(
 ) -> tuple[str, str]:
     """Return the control's label and the case's. The order of the rows plays no part."""
     labels = _labels(column)
+    if labels.isna().all():
+        raise ValueError(f"two groups are needed, but {name!r} has no value")
     chosen = [
         None if given is None else _group(given, role, labels)
         for role, given in (("control", control), ("case", case))
@@ -97,7 +99,7 @@ def _two_groups(
     if chosen[0] is not None and chosen[0] == chosen[1]:
         raise ValueError(f"case and control are both {chosen[0]!r}: name two groups")
     if len(rest) < chosen.count(None):
-        raise ValueError(f"two groups are needed, but {name!r} has {_tally(labels) or 'no value'}")
+        raise ValueError(f"two groups are needed, but {name!r} has {_tally(labels)}")
     if 0 < chosen.count(None) < len(rest):
         trend = ""
         if column.dtype == float:

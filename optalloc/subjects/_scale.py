@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +23,8 @@ _FEWEST_LARGE = 5
 _LARGEST_TYPICAL_COUNT, _LARGEST_LOG = 1e5, 50
 #: Positive values that differ by this factor span more than logarithms do.
 _WIDE_RANGE = 1000
+#: In a small panel, huge values are intensities if each feature also varies by this factor.
+_MANY_FOLD = 10
 #: The mean skewness that is too much for any values, and for those that differ by this factor.
 _SKEWED, _SLIGHTLY_SKEWED, _SOME_RANGE = 0.7, 0.15, 50
 _CODES = (0, -1, -9, -99, -999, -9999, 99, 999, 9999)
@@ -67,10 +72,21 @@ def scale_warnings(
 
 
 def _sample(values: Floats | Matrix) -> Floats:
-    """Return some features' values, from the first block of a matrix that is not in memory."""
-    stored = next(values.blocks())[2].T if isinstance(values, Matrix) else values
-    steps = [-(-size // _SAMPLED) or 1 for size in stored.shape]
-    sample = stored[:: steps[0]][:, :: steps[1]]
+    """Return some features' values, from the first blocks of a matrix that is not in memory."""
+    if not isinstance(values, Matrix):
+        return _thinned(values)
+    parts = []
+    for _, _, block in values.blocks():
+        parts.append(_thinned(block.T))
+        # Unless the blocks are of columns, the first has every feature.
+        if values.format != "csc" or sum(map(len, parts)) >= _SAMPLED:
+            break
+    return np.concatenate(parts)
+
+
+def _thinned(block: Any) -> Floats:
+    steps = [max(math.ceil(size / _SAMPLED), 1) for size in block.shape]
+    sample = block[:: steps[0]][:, :: steps[1]]
     return sample.toarray() if hasattr(sample, "toarray") else sample
 
 
@@ -95,7 +111,8 @@ def _are_unlogged(values: Floats, is_huge: bool) -> bool:
     rows = rows[np.fmax.reduce(rows, axis=1) > np.fmin.reduce(rows, axis=1)]
     rows = rows[(~np.isnan(rows)).sum(axis=1) >= 3]
     if len(rows) < _FEWEST_FEATURES:
-        return False
+        folds = np.fmax.reduce(rows, axis=1) / np.fmin.reduce(rows, axis=1)
+        return bool(is_huge and 2 * (folds > _MANY_FOLD).sum() > len(values))
     if is_huge:
         return True
     low, high = np.nanquantile(rows, [0.01, 0.99])

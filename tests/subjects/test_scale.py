@@ -45,6 +45,11 @@ def test_unlogged_values_draw_a_warning(values):
     assert "not logged" in str(caught[0].message)
 
 
+def test_a_few_intensities_are_enough_if_they_vary_widely():
+    with pytest.warns(oa.OptallocWarning, match="not logged"):
+        read(np.random.default_rng(0).lognormal(14, 1.5, (24, 5)))
+
+
 def test_a_test_of_ranks_suits_any_scale():
     assert_allclose(
         read(2**LOGS, test="mann-whitney").pvalues, read(LOGS, test="mann-whitney").pvalues

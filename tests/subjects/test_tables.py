@@ -126,6 +126,13 @@ def test_one_prefix_or_suffix_is_seen_through(form):
     assert_right(read(headed("{}"), samples=NUMBERED.assign(subject=headed(form).columns)))
 
 
+def test_headers_that_r_or_a_person_respelled_are_matched():
+    matrix = MATRIX.rename(columns=lambda id: "X " + id.upper().replace("-", "."))
+    study = read(as_file(matrix), samples=SHEET[::-1])
+    assert_right(study)
+    assert noted(study, "as 'X S0.000' is to 's0-000'")
+
+
 def test_several_sets_of_columns_are_refused_with_advice_that_works():
     others = headed("Peptides {}") ** 2
     table = pd.concat([headed("LFQ intensity {}"), others], axis=1).assign(id=range(12), Score=1.5)

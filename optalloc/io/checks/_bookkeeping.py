@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _ROW_NUMBER = re.compile(
     r"(?i)(unnamed: \d+|\.\.\.\d+|x(\.\d+)?|#|no\.?|nr|_?(row|obs|line|serial)[ ._-]?"
     r"(n[or]|num(ber)?|ids?|index|idx)?|index|idx|level_\d+)"
 )
-_Statistic = Callable[..., Floats]
+_Statistic = Callable[..., Any]
 _OF_ANY_NAME: tuple[_Statistic, ...] = (np.nansum, np.nanmean)
 _OF_NAMED: tuple[_Statistic, ...] = (
     *_OF_ANY_NAME,

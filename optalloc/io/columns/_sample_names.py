@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import TypeAlias
 
 import pandas as pd
@@ -22,19 +22,33 @@ _LONGEST = 300
 _PUNCTUATION = " ._-:/|"
 
 
-def affixed(names: Iterable[str], ids: Collection[str]) -> dict[Affixes, dict[str, str]]:
-    """Return, for each prefix and suffix, the names that have an id between them, and that id."""
-    lengths = {len(id) for id in ids if id}
-    found: dict[Affixes, dict[str, str]] = defaultdict(dict)
-    for name in names:
-        if len(name) > _LONGEST or is_number(name):
-            continue
-        bounds = {0, *(word.end() for word in _WORD.finditer(name))}
-        for start in bounds:
-            for end in (start + length for length in lengths):
-                if end in bounds and name[start:end] in ids:
-                    found[name[:start], name[end:]][name] = name[start:end]
-    return {affixes: match for affixes, match in found.items() if len(match) > 1}
+def _plain(text: str) -> str:
+    """Disregard capitals and the kind of punctuation: R turns the header S-1 into S.1."""
+    lower = text.lower()
+    return re.sub(r"[\W_]", ".", lower if len(lower) == len(text) else text)
+
+
+class Ids:
+    """Ids that can be found inside other names."""
+
+    def __init__(self, ids: Collection[str]) -> None:
+        are_distinct = len(set(map(_plain, ids))) == len(ids)
+        self._spell: Callable[[str], str] = _plain if are_distinct else str
+        self._ids = {self._spell(id): id for id in ids if id}
+        self._lengths = set(map(len, self._ids))
+
+    def inside(self, names: Iterable[str]) -> dict[Affixes, dict[str, str]]:
+        """Return, for each prefix and suffix, the names with an id between them, and that id."""
+        found: dict[Affixes, dict[str, str]] = defaultdict(dict)
+        for name in names:
+            if len(name) > _LONGEST or is_number(name):
+                continue
+            bounds, spelled = {0, *(word.end() for word in _WORD.finditer(name))}, self._spell(name)
+            for start in bounds:
+                for end in (start + length for length in self._lengths):
+                    if end in bounds and spelled[start:end] in self._ids:
+                        found[name[:start], name[end:]][name] = self._ids[spelled[start:end]]
+        return {affixes: match for affixes, match in found.items() if len(match) > 1}
 
 
 def _layer_name(affixes: Affixes) -> str:
@@ -51,7 +65,7 @@ def by_affixes(
     ids = set(listing) - {""}
     # Numbers turn up in headers by chance, so every one of them must be found.
     needed = len(ids) if all(map(is_number, ids)) else len(ids) // 2 + 1
-    found = {key: match for key, match in affixed(headers, ids).items() if len(match) >= needed}
+    found = {key: match for key, match in Ids(ids).inside(headers).items() if len(match) >= needed}
     if not found:
         return None
     names = a_few(sorted(map(_layer_name, found)), most=20)
@@ -71,5 +85,5 @@ def by_affixes(
 def within_ids(headers: Sequence[str], listing: pd.Index) -> dict[str, str]:
     """Return each header's id, if it is the sheet that adds a prefix or suffix, as in S1.CEL."""
     named = {header for header in headers if header and not is_number(header)}
-    found = [x for x in affixed(listing, named).values() if 2 * len(x) > len(listing)]
+    found = [x for x in Ids(named).inside(listing).values() if 2 * len(x) > len(listing)]
     return {header: id for id, header in found[0].items()} if len(found) == 1 else {}

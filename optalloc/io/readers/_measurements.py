@@ -15,7 +15,7 @@ from optalloc._display import counted
 from optalloc._inputs import Bools, Floats, a_few, choice
 from optalloc.io._messages import Notes, option
 from optalloc.io.checks._bookkeeping import is_serial, is_total, row_numbers, summaries
-from optalloc.io.columns._sample_names import affixed, by_affixes, within_ids
+from optalloc.io.columns._sample_names import Ids, by_affixes, within_ids
 from optalloc.io.sources._annotated import Matrix, is_annotated, open_annotated
 from optalloc.io.sources._matrix import Cells, listed, names_of
 from optalloc.io.sources._source import open_table, source_name
@@ -232,8 +232,8 @@ def _id_columns(sheet: Cells, keys: dict[int, pd.Index]) -> dict[int, pd.Index]:
 
 def _header_scorer(sheet: Cells, keys: dict[int, pd.Index]) -> Scorer:
     exact = _scorer(*keys.values())
-    ids = {id for key in _id_columns(sheet, keys).values() for id in key}
-    return lambda row: max([exact(row), *map(len, affixed(row, ids).values())])
+    ids = Ids({id for key in _id_columns(sheet, keys).values() for id in key})
+    return lambda row: max([exact(row), *map(len, ids.inside(row).values())])
 
 
 def _match(
