@@ -30,8 +30,9 @@ _EXTENSIONS = (*_DELIMITERS, *(f"{name}.gz" for name in _DELIMITERS), ".xlsx", "
 #: Rows that a sheet holds below its header.
 XLSX_ROWS = (1 << 20) - 1
 _BATCH_ROWS = 1 << 15
-#: What a spreadsheet would evaluate. A sign before a plain number is harmless.
-_FORMULA = r"^([=@]|[-+].*[^-+\d.eE])"
+#: A spreadsheet evaluates text that starts so, unless it is a plain number or a lone sign.
+_FORMULA = r"^([-+=@])"
+_HARMLESS = r"^[-+]((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)?$"
 
 
 def _extension(path: PathLike) -> str:
@@ -185,9 +186,12 @@ def _write_text(
         if not (_may_hold(column, "-+=@" + marks) and matches(column, f"^[-+=@]|[{marks}]").any()):
             continue
         quoting = "needed"
-        formulas = column.filter(pc.match_substring_regex(column, _FORMULA))
+        risky = matches(column, _FORMULA) & ~matches(column, _HARMLESS)
+        formulas = column.filter(risky)
         if len(formulas):
-            guarded = pc.replace_substring_regex(column, _FORMULA, r"'\1")
+            guarded = pc.if_else(
+                risky, pc.replace_substring_regex(column, _FORMULA, r"'\1"), column
+            )
             table = table.set_column(position, table.column_names[position], guarded)
             warn(
                 f"{a_few(formulas[:5].to_pylist(), len(formulas))} would run as a formula in a "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import NoReturn
 
 import numpy as np
@@ -20,6 +20,7 @@ from optalloc.io.sources._cell_values import (
     equal_to,
     flags,
     is_numeric,
+    matches,
     plain_numbers,
     spelled_numbers,
 )
@@ -102,23 +103,33 @@ class Rows:
     def text(self, role: str) -> Column:
         return as_text(self._column(role))
 
-    def parse(self, roles: Iterable[str], decimal: str | None) -> None:
-        """Read as numbers those of `roles` that the table has. They share one decimal mark."""
+    def parse(
+        self, roles: Iterable[str], decimal: str | None, counts: Container[str] = _COUNTS
+    ) -> None:
+        """Read as numbers those of `roles` that the table has. They share one decimal mark.
+
+        The roles in `counts` hold whole numbers.
+        """
         columns = {role: self._column(role) for role in roles if role in self}
         self._decimal = decimal
         plain = {role: plain_numbers(column) for role, column in columns.items()}
         odd = any(numbers is None for numbers in plain.values())
         marks = decimal or (decimal_marks(columns.values()) if odd else ".")
+        if not marks and all(matches(as_text(x), ",000$").all() for x in columns.values()):
+            # These may be small counts, shown with three places after a decimal comma.
+            counts = ()
         for role, column in columns.items():
             numbers = plain[role]
             try:
                 if numbers is None or (marks == "," and not is_numeric(column)):
                     numbers = spelled_numbers(
-                        column, marks, declared=decimal is not None, counts=role in _COUNTS
+                        column, marks, declared=decimal is not None, counts=role in counts
                     )
             except BadCell as error:
-                hint = f" (to leave the column out, give {column_option(role, '')})"
-                self.refuse(role, error.rows, error.fault + hint * bool(error.rows.all()))
+                fault = error.fault
+                if error.rows.all():
+                    fault += f" (to leave the column out, give {column_option(role, '')})"
+                self.refuse(role, error.rows, fault)
             self._numbers[role] = numbers
             if role not in ("pvalue", "log10_pvalue") and numbers.below.size + numbers.above.size:
                 bounds = np.isin(np.arange(len(self)), [*numbers.below, *numbers.above])

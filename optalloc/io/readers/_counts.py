@@ -121,7 +121,7 @@ def read_counts(
         ids = pd.RangeIndex(1, len(rows) + 1, name="id")
         if id_columns(headers):
             ids = as_index(read_ids(rows, None, None), "id")
-        rows.parse(roles, decimal)
+        rows.parse(roles, decimal, counts=roles)
         for role in roles:
             values, numbers = rows[role], rows.numbers(role)
             bounds = np.isin(np.arange(len(rows)), [*numbers.below, *numbers.above])

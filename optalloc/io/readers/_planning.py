@@ -12,6 +12,7 @@ from optalloc.io.columns._rows import Rows
 from optalloc.io.columns._statistics import z_for_power
 from optalloc.io.readers._results import Results, require_raw_pvalues, statuses
 from optalloc.io.sources._cell_values import MISSING, among, as_text, flags, matches
+from optalloc.io.sources._header_rows import HEADER_LIMIT
 
 #: Also true of "<0.001" and of an interval such as "(0.1, 0.5)".
 _BEGINS_WITH_NUMBER = r"^[-+−±<>≤=(\[ ]*[.,]?\d"
@@ -29,7 +30,7 @@ def planning_roles(headers: Headers) -> list[str]:
         raise ValueError(
             f"no results were recognised among the headers {headers.listed()}. A table needs "
             "pvalue, z, t with df, effect with se, or auc; name a column with "
-            + column_option("pvalue")
+            f"{column_option('pvalue')}. If those are not the headers, note that {HEADER_LIMIT}"
         )
     effect = headers.table.name(headers.only("effect"))
     if "power" in offered:
@@ -92,14 +93,16 @@ def read_plan(rows: Rows, role: str, level: float | None) -> Results:
     """Return the expected z of each row, from the column of `role`."""
     if role == "effect":
         _require_effect_alone(rows)
+    if (blank := np.isnan(rows[role])).any():
+        rows.refuse(role, blank, "is missing, but a plan needs one: fill it in, or remove the row")
     if role == "power":
         expected, signs = _from_power(rows, level), None
         meaning = "the power of a two-sided z test in the main study"
     else:
-        expected, signs = rows[role], np.nan_to_num(np.sign(rows[role]))
+        expected, signs = rows[role], np.sign(rows[role])
         rows.require(role, np.isfinite(expected), "is not finite")
         meaning = "the z expected in the main study"
     rows.notes.add(f"A planning table: {rows.used[role]!r} is {meaning}.")
-    status = statuses(rows, {"a missing value": np.isnan(expected)})
+    status = statuses(rows, {})
     nothing = np.full(len(rows), np.nan)
     return Results(nothing, nothing, status, signs, expected_z=expected)

@@ -184,7 +184,7 @@ def _with_points(text: Column, marks: str, declared: bool, counts: bool) -> Colu
             continue
         whole = matches(text, _grouped(mark) + "$")
         thousands = matches(text, _grouped(mark) + rf"(\{rival}\d*|\{mark}\d{{3}})$")
-        if declared or (counts and marks == rival):
+        if declared or (counts and mark not in marks):
             thousands |= whole
         unclear = present & ~thousands & (declared | whole)
         if unclear.any() and (counts or mark != "." or "." not in marks):
@@ -203,7 +203,7 @@ def spelled_numbers(column: Column, marks: str, *, declared: bool, counts: bool)
     """Return the numbers in a column of any spelling.
 
     `marks` are the table's decimal marks, which the caller may have `declared`. In a column of
-    `counts`, 1,234 beside decimal points is over a thousand; elsewhere it may be a slip.
+    `counts`, which are whole, 1,234 is over a thousand; elsewhere it may be a fraction.
     """
     text = as_text(column).cast(pa.large_string())
     text = pc.if_else(among(text, MISSING), None, text)

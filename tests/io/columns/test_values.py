@@ -193,11 +193,17 @@ def test_design_columns():
 
 
 def test_planning_effect_is_the_expected_z():
-    study = read("endpoint,effect,remark\na,2.8,primary\nb,-1.5,\nc,,\n")
-    assert_array_equal(study.expected_z, [2.8, -1.5, np.nan])
+    study = read("endpoint,effect,remark\na,2.8,primary\nb,-1.5,\n")
+    assert_array_equal(study.expected_z, [2.8, -1.5])
     assert np.isnan(study.pvalues).all()
-    assert list(study.status) == ["", "", "a missing value"]
+    assert list(study.status) == ["", ""]
     assert read("id,beta,cost\na,2,9\n", columns={"expected_z": "beta"}).expected_z[0] == 2
+
+
+@pytest.mark.parametrize("text", ["id,effect\na,2\nb,\n", "id,power,level\na,.8,.05\nb,NA,.05\n"])
+def test_a_blank_in_a_plan_is_refused(text):
+    with pytest.raises(ValueError, match=r"row 2 \(id 'b'\).*is missing.*remove the row"):
+        read(text)
 
 
 def test_planning_power_is_two_sided_at_its_level():
