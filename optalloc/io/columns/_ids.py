@@ -11,9 +11,17 @@ import pyarrow.compute as pc
 from optalloc._display import counted
 from optalloc._inputs import a_few
 from optalloc.io._messages import clipped, column_option, where_option
+from optalloc.io._vocabulary import is_term, key
 from optalloc.io.columns._headers import Headers
 from optalloc.io.columns._rows import Rows
-from optalloc.io.columns._variants import located, position_ids
+from optalloc.io.columns._serials import (
+    are_found_anew,
+    interval_columns,
+    is_about_genes,
+    is_serial,
+    name_columns,
+)
+from optalloc.io.columns._variants import located, place_ids, position_ids
 from optalloc.io.sources._cell_values import (
     MISSING,
     among,
@@ -31,7 +39,8 @@ from optalloc.io.sources._unique import is_unique
 #: Headers of what tells apart the tests of one gene or variant.
 _CONTEXT = (
     "contrast comparison cluster clusterid celltype tissue timepoint condition group label term "
-    "exposure outcome trait phenotype phenotypeid pheno moleculartraitid groupid geneid gene"
+    "exposure outcome trait phenotype phenotypeid pheno moleculartraitid groupid geneid gene "
+    "strand"
 )
 _ID_OPTION = "identify a row with columns={'id': [HEADER, ...]} (--column id=HEADER+HEADER)"
 _NUMBERED = r"^(.*\pL.*?)\.+\d+$"
@@ -55,6 +64,8 @@ def context_columns(headers: Headers) -> list[int]:
     named = [
         i for header in headers.record.within or _CONTEXT.split() for i in headers.spelled(header)
     ]
+    if not headers.record.within:
+        named += [i for i, header in enumerate(headers.table.headers) if is_term(header)]
     return list(dict.fromkeys(named))
 
 
@@ -110,6 +121,77 @@ def _choose(rows: Rows, has_alleles: bool) -> int | None:
     return labels[0]
 
 
+def _lasting(rows: Rows, has_alleles: bool) -> tuple[int | None, list[int]]:
+    """Return the column of ids, or else the starts and ends that name a row in any study."""
+    headers = rows.headers
+    ends = [i for i in interval_columns(headers) if i in rows.columns]
+    ends = [i for i in ends if not holds_words(rows.columns[i])]
+    if ends and not _has_own_ids(rows):
+        return None, ends
+    position = _choose(rows, has_alleles)
+    if position is None:
+        return None, []
+    serial = is_serial(rows, position, may_be_entrez=False)
+    if ends and (serial or are_found_anew(rows, position)):
+        if _tell_apart(rows, place_ids(rows, ends), position):
+            _note_serial(rows, position)
+            return None, ends
+    elif ends and not _names_rows(rows, position) and is_unique(place_ids(rows, ends)):
+        return None, ends  # such as the nearest gene of each peak
+    return _instead_of_serial(rows, position, bool(ends)) if serial else position, []
+
+
+def _instead_of_serial(rows: Rows, position: int, has_ends: bool) -> int | None:
+    """Return the column that names the rows which `position` numbers, or None for their places."""
+    headers = rows.headers
+    names = [i for i in name_columns(headers) if i in rows.columns and holds_words(rows.columns[i])]
+    if not is_serial(rows, position, may_be_entrez=True):
+        names = [i for i in names if not is_about_genes(rows.name(i))]
+    better = next((i for i in names if _names_rows(rows, i)), None)
+    if better is not None or located(headers):
+        _note_serial(rows, position)
+        return better
+    # A few recurring labels, such as the terms of a model, do not name what is numbered.
+    varied = [i for i in names if len(pc.unique(as_text(rows.columns[i]))) > 0.2 * len(rows)]
+    if varied or has_ends:
+        rows.notes.warn(
+            f"{rows.name(position)!r} seems to number the rows of one run, so that another study "
+            f"may give the same number to another row. Name the columns that {_ID_OPTION}."
+        )
+    return position
+
+
+def _has_own_ids(rows: Rows) -> bool:
+    """Tell whether any column but the coordinates could name the rows."""
+    headers = rows.headers
+    if "id" in headers or headers.names or located(headers):
+        return True
+    if any(not is_serial(rows, i, may_be_entrez=False) for i in headers.table.labels):
+        return True
+    words = [i for i in headers.others if holds_words(rows.columns[i])]
+    return any(is_unique(as_text(rows.columns[i])) for i in words[:1])
+
+
+def _note_serial(rows: Rows, position: int) -> None:
+    name = rows.name(position)
+    rows.notes.add(
+        f"{name!r} seems to number the rows of one run, so it is not the id. If it means the same "
+        f"in every study, give {column_option('id', name)}."
+    )
+
+
+def _names_rows(rows: Rows, position: int) -> bool:
+    """Tell whether a column has a name for every row, and tells the rows apart."""
+    text = as_text(rows.columns[position])
+    return not pc.any(among(text, ["", "NA"])).as_py() and _tell_apart(rows, text, position)
+
+
+def _tell_apart(rows: Rows, ids: Column, position: int) -> bool:
+    """Tell whether ids are unique, if need be with their context, other than `position`."""
+    context = [i for i in context_columns(rows.headers) if i != position and i in rows.columns]
+    return is_unique(ids) or is_unique(_extended(rows, ids, _varying(rows, context)))
+
+
 def _numbers_repeats(rows: Rows, row_names: int, position: int) -> bool:
     """Tell whether row names are a column's cells, made unique by order as R makes GENE.1."""
     if position not in rows.columns or not holds_words(rows.columns[position]):
@@ -150,8 +232,11 @@ def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
     """Return one unique id for each row."""
     headers = rows.headers
     parts = headers.candidates("id") if "id" in headers.chosen else []
-    position = parts[0] if parts else _choose(rows, effect is not None)
-    if position is None:
+    position, ends = (parts[0], []) if parts else _lasting(rows, effect is not None)
+    if ends:
+        ids = place_ids(rows, ends)
+        rows.notes.add(f"The ids are made of coordinates, as in {ids[0].as_py()!r}.")
+    elif position is None:
         ids = position_ids(rows, effect, other)
         rows.notes.add(f"There is no id column: ids such as {ids[0].as_py()!r} give the position.")
     else:
@@ -197,7 +282,10 @@ def _warn_of_numbering(rows: Rows, ids: Column) -> None:
 
 
 def _varying(rows: Rows, positions: list[int]) -> list[int]:
-    return [i for i in positions if len(pc.unique(as_text(rows.columns[i]))) > 1]
+    """Return the columns with several values, but not an `effect` or `index` that holds numbers."""
+    terms = [i for i in positions if is_term(rows.name(i)) and key(rows.name(i)) != "term"]
+    usable = [i for i in positions if i not in terms or holds_words(rows.columns[i])]
+    return [i for i in usable if len(pc.unique(as_text(rows.columns[i]))) > 1]
 
 
 def _extended(rows: Rows, ids: Column, positions: list[int]) -> Column:
