@@ -17,7 +17,19 @@ from optalloc.subjects import SubjectStudy, read_subjects
 _FILES = ("sheet", "encoding", "decimal")
 _MEANING = ("column", "where", "alternative")
 _RESULTS = (*_MEANING, "level", "cases", "controls")
-SUBJECTS = ("case", "control", "test", "covariates", "strata", "pairs", "samples", "id", "ignore")
+SUBJECTS = (
+    "case",
+    "control",
+    "test",
+    "covariates",
+    "strata",
+    "pairs",
+    "samples",
+    "id",
+    "ignore",
+    "subject",
+    "layer",
+)
 PILOT = ("n_pilot", "n_main", "scale", "model", "directional", "trust")
 PILOT_TABLE = tuple(f"pilot_{name}" for name in (*_MEANING, "sheet", "samples"))
 RUNNING = ("rng", "workers", "scheduler")

@@ -26,7 +26,8 @@ _HEADINGS = {
     "family_size",
     "Reading one of the two tables": "pilot_column pilot_where pilot_alternative pilot_sheet "
     "pilot_samples main_column main_where main_alternative",
-    "Reading subjects": "outcome case control test covariates strata pairs samples id ignore",
+    "Reading subjects": "outcome case control test covariates strata pairs samples id ignore "
+    "subject layer",
     "Running": "rng workers scheduler help _click_default_help",
 }
 

@@ -132,6 +132,12 @@ reading = together(
     click.option("--samples", metavar="FILE", help="The sample sheet, if the rows are features."),
     click.option("--id", metavar="HEADER", help="With --outcome, the column that names the rows."),
     _headers("--ignore", "A column of numbers that is not a feature."),
+    click.option(
+        "--subject", metavar="HEADER", help="Average the rows, such as cells, of each donor."
+    ),
+    click.option(
+        "--layer", metavar="NAME", help="The layer of an .h5ad file, or a set of columns."
+    ),
 )
 reading_two = together(
     _meaning("pilot"),

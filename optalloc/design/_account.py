@@ -5,7 +5,7 @@ from __future__ import annotations
 from optalloc._display import counted
 from optalloc.design._family import Family
 from optalloc.study import Study
-from optalloc.subjects import SubjectStudy
+from optalloc.subjects import SubjectStudy, premises_of
 
 _RESULT_ROLES = ("pvalue", "log10_pvalue", "effect", "ratio", "auc", "z", "t")
 
@@ -48,8 +48,8 @@ def account_of(family: Family) -> list[str]:
     return account
 
 
-def premises_of(family: Family, symmetric: bool) -> list[str]:
-    premises = []
+def premises_for(family: Family, symmetric: bool) -> list[str]:
+    premises = [*premises_of(family.main)]
     if family.pilot_z is not None:
         premises.append("the pilot shares no subject with the main study")
     if symmetric:

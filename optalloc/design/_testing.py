@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from optalloc._inputs import warn
-from optalloc.design._account import account_of, notes_on, premises_of
+from optalloc.design._account import account_of, notes_on, premises_for
 from optalloc.design._family import Family
 from optalloc.design._saved import Parts
 from optalloc.design._study_result import Scores, StudyResult
@@ -38,7 +38,7 @@ def tested(parts: Parts, family: Family, procedure: Procedure) -> StudyResult:
             notes.append(("correlation", _CORRELATED))
     _warn_of_table(parts, family)
     symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
-    decision.guarantee = decision.guarantee.also(*premises_of(family, symmetric))
+    decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric))
     decision.account = account_of(family)
     assert evidence.z is not None
     main_z = np.where(evidence.tested, evidence.z, np.nan)[family.place]

@@ -126,7 +126,7 @@ def read_counts(
         ids = pd.RangeIndex(1, len(rows) + 1, name="id")
         if id_columns(headers):
             ids = as_index(read_ids(rows, None, None), "id")
-        rows.parse([*roles, *DESIGN_ROLES], decimal)
+        rows.parse([*roles, *DESIGN_ROLES], decimal, counts=roles)
         _check_design(rows)
         for role in roles:
             values, numbers = rows[role], rows.numbers(role)
