@@ -4,7 +4,7 @@ from optalloc import plot, roc
 from optalloc._example import example_studies
 from optalloc._inputs import OptallocWarning
 from optalloc._version import __version__ as __version__
-from optalloc.design import Design, StudyResult
+from optalloc.design import Design, StudyResult, discover
 from optalloc.io import read_roc_points, read_study
 from optalloc.pilot import Agreement
 from optalloc.procedures import Result, control_fdr, control_fwer
@@ -47,6 +47,7 @@ __all__ = [
     "compare",
     "control_fdr",
     "control_fwer",
+    "discover",
     "example_studies",
     "plan",
     "plot",

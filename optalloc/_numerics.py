@@ -45,6 +45,11 @@ def two_sided_log_p(z: Floats) -> Floats:
     return np.minimum(special.log_ndtr(-np.abs(z)) + LOG_2, 0.0)
 
 
+def totals(group: Ints, values: Floats | Bools, groups: int = 0) -> Floats:
+    """Return the sum of the values in each group."""
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
 def cores() -> int:
     """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,23 @@ _OPTIONAL = {
     "effect_allele": "effect_alleles",
     "other_allele": "other_alleles",
 }
+
+
+#: A value for each row: numbers with NaN for a blank, or classes.
+Annotation: TypeAlias = Floats | pd.Categorical
+
+
+@dataclass(frozen=True, eq=False)
+class Extras:
+    """The columns of a table that are not its results, by their headers."""
+
+    columns: Mapping[str, Annotation] = field(default_factory=dict)
+    #: Those that are known to be independent of a null hypothesis's p-value.
+    safe: tuple[str, ...] = ()
+    adjusted: str | None = None
+    chromosome: str | None = None
+    #: Reads the study again, with these further columns; None if the source was a stream.
+    reread: Callable[[Sequence[str]], Study] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -118,6 +136,7 @@ class Study(Printable):
     format: str = "plain"
     columns: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    _extras: Extras = Extras()
 
     def __post_init__(self) -> None:
         for name, value in list(vars(self).items()):
@@ -169,3 +188,7 @@ class Study(Printable):
         if (head["status"] == "").all():
             head = head.drop(columns="status")
         return Summary(f"Study from {self.source}", facts, head, len(self))
+
+
+def extras_of(study: Study) -> Extras:
+    return study._extras

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.design import Design, parts_of
-from optalloc.io import progress_bar, read_study, read_table
+from optalloc.io import progress_bar, read_annotated, read_table
+from optalloc.pilot import EvidenceModel
 from optalloc.procedures import declared_options
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy, read_subjects
@@ -33,6 +35,7 @@ SUBJECTS = (
 PILOT = ("n_pilot", "n_main", "scale", "model", "directional", "trust")
 PILOT_TABLE = tuple(f"pilot_{name}" for name in (*_MEANING, "sheet", "samples"))
 RUNNING = ("rng", "workers", "scheduler")
+_OF_RESULTS = "it is for tables of results"
 _BOUNDS = ("min_size", "max_size", "min_power")
 _SOLVING = ("alpha", "objective", "solver")
 _SIMULATING = ("null_fraction", "correlation", "blocks", "dependence", "replicates")
@@ -43,6 +46,8 @@ class Inputs:
 
     def __init__(self, options: Options) -> None:
         self._options = options
+        #: With several pilots, some tables may hold subjects and others results.
+        self._mixed = "annotation" in options
         self._studies: list[Study] = []
         self._starts: list[bytes | None] = []
 
@@ -65,8 +70,11 @@ class Inputs:
         named = given(options, *_FILES, *_RESULTS, *(["family_size"] if table == "main" else []))
         return {"columns": named.pop("column", {}), **named, "progress": True}
 
-    def read(self, path: str | None, table: str | None = None) -> Any:
-        """Return the study or the ROC points at `path`, or None if there is none."""
+    def read(self, path: str | None, table: str | None = None, design: Design | None = None) -> Any:
+        """Return the study or the ROC points at `path`, or None if there is none.
+
+        A main study keeps the columns that its `design` asks for.
+        """
         options = self._own(table)
         if options["outcome"] is None or path is None:
             refuse(("outcome", *SUBJECTS), "a table of subjects and --outcome go together")
@@ -74,20 +82,38 @@ class Inputs:
         if path is None:
             return None
         how = self.keywords(path, table)
-        if options["outcome"] is None:
-            found = (read_study if table == "main" else read_table)(path, **how)
-        else:
-            own = (*_RESULTS, "family_size", *(f"{table}_{name}" for name in _MEANING))
-            refuse(own, "it is for tables of results. With --outcome, --id names the column of ids")
-            how = given(options, *SUBJECTS, *_FILES)
-            found = read_subjects(path, options["outcome"], progress=True, **how)
+        results: Callable[[], Any] = partial(read_table, path, **how)
+        if table == "main" or self._mixed:
+            model = parts_of(design).model if design is not None else None
+            wanted = model.wanted if isinstance(model, EvidenceModel) else []
+            results = partial(read_annotated, path, wanted, **how)
+        found = results() if options["outcome"] is None else self._subjects(path, table, results)
         if isinstance(found, Study):
-            self._studies.append(found)
+            self.add(found)
         return found
+
+    def _subjects(self, path: str, table: str | None, results: Callable[[], Any]) -> Any:
+        options = self._own(table)
+        if not self._mixed:
+            refuse(
+                _for_results(table), f"{_OF_RESULTS}. With --outcome, --id names the column of ids"
+            )
+        try:
+            how = given(options, *SUBJECTS, *_FILES)
+            return read_subjects(path, options["outcome"], progress=True, **how)
+        except ValueError:
+            with suppress(ValueError):
+                if self._mixed and (study := results()).expected_z is None:
+                    return study
+            raise
 
     def warn_of_unused(self) -> None:
         if not self._starts:
-            return ignore((*_FILES, *_RESULTS), "no table is read, only the saved design")
+            return ignore((*_FILES, *_RESULTS, "outcome", *SUBJECTS), "no study's table is read")
+        if not self.subjects:
+            ignore(("outcome", *SUBJECTS), "no table holds subjects with that outcome")
+        elif len(self.subjects) == len(self._studies):
+            ignore([*_for_results("pilot"), *_for_results("main")], _OF_RESULTS)
         starts = set(self._starts)
         if not starts & {b"PK\x03\x04", None}:
             ignore(["sheet", "pilot_sheet"], "no table is a workbook")
@@ -103,6 +129,10 @@ class Inputs:
 
     def add(self, study: Study) -> None:
         self._studies.append(study)
+
+
+def _for_results(table: str | None) -> list[str]:
+    return [*_RESULTS, "family_size", *(f"{table}_{name}" for name in _MEANING)]
 
 
 def _start(path: str) -> bytes | None:
@@ -161,8 +191,15 @@ def constrained(design: Design, options: Options) -> Design:
 
 
 @contextmanager
-def simulation(options: Options) -> Iterator[Options]:
-    """Give the keywords of a simulation, with a connection to the cluster if one is named."""
+def simulation(options: Options, permuting: bool = False) -> Iterator[Options]:
+    """Give the keywords of a simulation, with a connection to the cluster if one is named.
+
+    A test of a real study draws random numbers only where it is `permuting`.
+    """
+    if permuting and options["dependence"] != "permutation":
+        ignore(RUNNING[1:] if options.get("randomize") else RUNNING, "nothing is permuted")
+    elif permuting:
+        ignore(["drop_absent"], "permutation always leaves out what was not measured")
     keywords, address = (
         given(options, *_SIMULATING, "rng", "workers", *declared_options()),
         options["scheduler"],

@@ -12,6 +12,7 @@ from optalloc.cli import _options, _records
 from optalloc.cli._arguments import RUNNING, Inputs, design_from, design_of, simulation
 from optalloc.cli._counts import CountsTable
 from optalloc.cli._demo import demo
+from optalloc.cli._discover import discover
 from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.cli._output import Commands, Output
 from optalloc.design import Design, parts_of
@@ -26,16 +27,20 @@ from optalloc.study import Study
 )
 @click.version_option(package_name="optalloc", prog_name="optalloc")
 def main() -> None:
-    """Share the error budget of many tests where a pilot study says it buys most power.
+    """Find more in many tests than BH or Holm does, at the same error rate.
+
+    Start with discover. The commands after demo design a study from one pilot.
 
     \b
     Examples:
       optalloc demo
+      optalloc discover main.csv --pilot pilot.csv --fdr 0.05 -o results.csv
       optalloc allocate pilot.csv --n-pilot 26 --n-main 53 --trust learn --save design.json
       optalloc test main.csv --design design.json --fdr 0.05 -o results.csv
     """
 
 
+main.add_command(discover)
 main.add_command(demo)
 
 
@@ -85,7 +90,7 @@ def allocate(pilot: str, **options: Any) -> None:
 @_options.error_rate
 @_options.dependence
 @_options.of_procedures(simulated=False)
-@click.option("--drop-absent", is_flag=True, help="Give no share to hypotheses that MAIN lacks.")
+@_options.drop_absent
 @_options.counts
 @_options.table_output("the decisions")
 @_options.designing
@@ -97,6 +102,7 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
 
     --outcome applies to MAIN and to any --pilot. If only one holds subjects, save a design first.
     Without a pilot or a design, MAIN is a table of 2 × 2 counts: events1, n1, events2 and n2.
+    For results with no pilot, or with several, use optalloc discover.
 
     \b
     Examples:
@@ -112,14 +118,11 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
         design, table = counts.design, counts.study
     else:
         design, table = _design_and_study(study, pilot, options, output.inputs)
-    if options["dependence"] != "permutation":
-        ignore(RUNNING[1:] if options["randomize"] else RUNNING, "nothing is permuted")
-    else:
-        ignore(["drop_absent"], "permutation always leaves out what was not measured")
-    with simulation(options) as settings, progress_bar("Testing"):
+    with simulation(options, permuting=True) as settings, progress_bar("Testing"):
         result = design.test(table, **level, **settings, drop_absent=options["drop_absent"])
     # New rows, or a table without signs, call for other sizes than the design's own allocation.
-    wanted = (options["report"] or options["verbose"]) and result.size_function is design.sizes
+    wanted = (options["report"] or options["verbose"]) and result.evidence is None
+    wanted = wanted and result.size_function is design.sizes
     with progress_bar("Checking the sizes"):
         allocations = [design.allocate()] if wanted and not counts else []
         conditions = check_conditions(
@@ -151,9 +154,11 @@ def _design_and_study(
             "--cases and --controls differ between the two studies: put them in columns, or run "
             "allocate --save on the pilot and then test --design"
         )
-    first = None if pilot is None else inputs.read(pilot, "pilot")
-    second = inputs.read(study, "main")
-    if pilot and options["outcome"] and not given(options, "n_main", "scale"):
+    if pilot is None:
+        design = design_from(options, None)
+        return design, inputs.read(study, "main", design)
+    first, second = inputs.read(pilot, "pilot"), inputs.read(study, "main")
+    if options["outcome"] and not given(options, "n_main", "scale"):
         options["n_main"] = float(np.nanmax(second.n))
     return design_from(options, first), second
 

@@ -16,7 +16,10 @@ _NEED_A_PILOT = (*PILOT, *PILOT_TABLE, *SUBJECTS, "outcome", "fit", "level", "fa
 
 class CountsTable:
     def __init__(self, source: str, options: Options, inputs: Inputs) -> None:
-        refuse((*_NEED_A_PILOT, "drop_absent"), "that needs either a pilot table or --design FILE")
+        refuse(
+            (*_NEED_A_PILOT, "drop_absent"),
+            "that needs --pilot or --design; without either, see optalloc discover",
+        )
         how = inputs.keywords(source, "main")
         self._alternative = how.pop("alternative", "two-sided")
         self._counts = read_counts(source, **how)

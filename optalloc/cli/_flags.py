@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -15,9 +16,10 @@ Options = dict[str, Any]
 _RULE = "The rule"
 #: The help lists flags under these headings, in this order. The rest belong to the rule.
 _HEADINGS = {
-    "Everyday": "design pilot fdr fwer q n_pilot n_main trust power discoveries assurance "
-    "per_group save output folder report as_json verbose",
+    "Everyday": "design pilot annotation fdr fwer q n_pilot n_main trust power discoveries "
+    "assurance per_group save output folder report as_json verbose help_all",
     _RULE: "",
+    "The evidence": "no_annotations block_names n_pilots n_planned",
     "The design": "scale model directional fit alpha min_size max_size min_power group_budget "
     "objective solver",
     "The simulation": "coverage doubt max_n null_fraction correlation blocks replicates",
@@ -35,14 +37,21 @@ _HEADINGS = {
 class Command(click.Command):
     """A command that groups its help, and warns of a flag that is overruled by its repeat."""
 
+    #: Whether the help only names the flags that are not everyday ones, until --help-all.
+    brief = False
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         heading_of = {name: x for x, names in _HEADINGS.items() for name in names.split()}
         flags = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
         for heading in _HEADINGS:
             own = [flag for flag in flags if heading_of.get(flag.name or "", _RULE) == heading]
-            if rows := [row for flag in own if (row := flag.get_help_record(ctx))]:
-                with formatter.section(heading):
-                    formatter.write_dl(rows)
+            if not own:
+                continue
+            with formatter.section(heading):
+                if self.brief and heading != "Everyday" and not ctx.meta.get("whole help"):
+                    formatter.write_text(_names(own))
+                else:
+                    formatter.write_dl([row for x in own if (row := x.get_help_record(ctx))])
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         typed = Counter(self.make_parser(ctx).parse_args(list(args))[2])
@@ -50,8 +59,26 @@ class Command(click.Command):
         for flag, times in typed.items():
             if times > 1 and not (flag.multiple or flag.type is click.BOOL):
                 last = ctx.params[flag.name]
-                warn(f"{flag.opts[-1]} was given {times} times, and only the last is used: {last}")
+                told = f"{flag.opts[-1]} was given {times} times, and only the last is used: {last}"
+                warn(f"{told}. optalloc discover takes several" if flag.name == "pilot" else told)
         return rest
+
+
+class BriefCommand(Command):
+    brief = True
+
+
+def _names(flags: list[click.Option]) -> str:
+    """List flags in lines that never break one at its hyphens."""
+    text = " ".join(flag.opts[-1] for flag in flags)
+    return "\b\n" + textwrap.fill(text, 76, break_on_hyphens=False)
+
+
+def show_whole_help(ctx: click.Context, flag: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        ctx.meta["whole help"] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
 
 
 def given(options: Options, *names: str) -> Options:

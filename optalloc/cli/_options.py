@@ -84,8 +84,9 @@ def _meaning(table: str | None = None) -> Decorator:
         },
     }
     if table:
+        whose = "main study" if table == "main" else "pilot"
         forms = {
-            f"{table}-{name}": form | {"help": f"As --{name}, for the {table} study only."}
+            f"{table}-{name}": form | {"help": f"As --{name}, for the {whose} only."}
             for name, form in forms.items()
         }
     return together(*(click.option(f"--{name}", **form) for name, form in forms.items()))
@@ -207,6 +208,9 @@ designing = together(
     click.option("--alpha", type=LEVEL, help="The budget of the allocation.  [default: 0.05]"),
     constraining,
 )
+drop_absent = click.option(
+    "--drop-absent", is_flag=True, help="Give no share to hypotheses that MAIN lacks."
+)
 saved_design = click.option("--design", metavar="FILE", help="A design written by --save.")
 error_rate = together(
     *(
@@ -249,7 +253,7 @@ simulating = together(
 reporting = together(
     click.option("--report", metavar="FILE", help="Write a self-contained HTML page."),
     click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON."),
-    click.option("-v", "--verbose", is_flag=True, help="Print every detail, A1–A4 included."),
+    click.option("-v", "--verbose", is_flag=True, help="Print every detail and condition."),
 )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._display import summary_of
-from optalloc.design import Design, StudyResult
+from optalloc.design import Design, StudyResult, used_by
 from optalloc.procedures import Procedure, decision_of
 from optalloc.simulation import Comparison, Forecast, Plan, procedure_of, setup_of
 from optalloc.sizes import Allocation, Conditions
@@ -46,12 +46,20 @@ def _fallback(*procedures: Procedure) -> Record:
     return {"fallback": next((x.fallback for x in procedures if x.fallback), None)}
 
 
+def _of_evidence(result: StudyResult) -> Record:
+    if (used := used_by(result)) is None:
+        return {}
+    own = used.own_adjusted and dict(zip(("column", "discoveries"), used.own_adjusted, strict=True))
+    return {"evidence": used.table, "own_adjusted": own}
+
+
 def of_result(result: StudyResult) -> Record:
     names = "error_rate q method corrected discoveries baseline baseline_discoveries"
     return {
         **_attributes(result, f"{names} alpha dependence guaranteed guarantee"),
         **_fallback(decision_of(result).procedure),
         **_attributes(result, "directional trust"),
+        **_of_evidence(result),
         "rows": len(result.main),
         "untested": (result.main.status != "").sum(),
         "absent": len(result.absent),

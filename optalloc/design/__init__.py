@@ -2,4 +2,6 @@
 
 from optalloc.design._counts import from_counts
 from optalloc.design._design import Design, parts_of
-from optalloc.design._study_result import StudyResult, scores_of
+from optalloc.design._discover import discover
+from optalloc.design._evidence import is_table
+from optalloc.design._study_result import StudyResult, scores_of, used_by

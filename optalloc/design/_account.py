@@ -16,9 +16,12 @@ def described(study: Study) -> str:
     return f"{study.source}, {counted(len(study), 'row')}, {study.format} ({columns})"
 
 
-def notes_on(family: Family, directional: bool) -> list[tuple[str, str]]:
-    notes = [*family.main.notes, *family.joined.notes]
-    if family.new:
+def notes_on(family: Family, directional: bool, open_ended: bool) -> list[tuple[str, str]]:
+    """Return the notes on the rows. An `open_ended` design has no family of its own."""
+    notes = [*family.main.notes]
+    if family.new < len(family.main):
+        notes += family.joined.notes
+    if family.new and not open_ended:
         notes.append("Rows that the pilot lacks are tested as an average hypothesis.")
     if family.unlisted:
         notes.append(f"{family.unlisted:,} that are not listed keep an average share each.")
@@ -34,16 +37,18 @@ def notes_on(family: Family, directional: bool) -> list[tuple[str, str]]:
     ]
 
 
-def account_of(family: Family) -> list[str]:
+def account_of(family: Family, open_ended: bool) -> list[str]:
     """Say what was read, since a wrong column would void all the rest."""
     main, account = family.main, []
     if used := [repr(main.columns[role]) for role in _RESULT_ROLES if role in main.columns]:
         account.append(f"read from {', '.join(used)}")
     if not used or isinstance(main, SubjectStudy):  # the p-values were computed here
         account.append(main.format)
-    if family.new:
+    if open_ended and 0 < family.new < len(main):
+        account.append(f"no prior evidence on {family.new:,}")
+    elif family.new and not open_ended:
         account.append(f"{family.new:,} new to the design")
-    if len(family.absent):
+    if len(family.absent) and not (open_ended and family.drop_absent):
         account.append(f"{len(family.absent):,} of the design's absent")
     return account
 

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._display import Printable, Summary, hypotheses
+from optalloc._display import Printable, Summary, counted, hypotheses
 from optalloc._inputs import Values, as_weights, choice, flag, number, per_row, probability, warn
 from optalloc.design._account import described
+from optalloc.design._evidence import as_pilot, gathered
 from optalloc.design._family import Family
 from optalloc.design._limits import Limits
 from optalloc.design._saved import (
@@ -25,13 +26,15 @@ from optalloc.design._saved import (
 )
 from optalloc.design._study_result import StudyResult
 from optalloc.design._testing import tested
-from optalloc.io import PathLike, read_roc_points, read_study
+from optalloc.design._with_evidence import WithEvidence
+from optalloc.io import PathLike, progress_bar, read_roc_points, read_study
 from optalloc.pilot import (
     FIXED_TRUST,
     PILOT_MODELS,
     RULE,
     Correlation,
     Curves,
+    EvidenceModel,
     Model,
     PlannedModel,
     PointsModel,
@@ -61,28 +64,34 @@ from optalloc.sizes import (
     path_of,
     with_notes,
 )
-from optalloc.study import Study
 from optalloc.subjects import Fingerprints, Permuter, SubjectStudy
+
+#: Learning takes a second or more from about this many hypotheses on.
+_LONG = 200_000
+#: A design from evidence learns anew in each simulated study, so it simulates few of them.
+_FEW_STUDIES = 100
 
 
 class Design(Printable):
     """Power curves, sizes and a test for each hypothesis of a coming study.
 
-    Make one with `from_pilot`, `from_roc_points` or `load`. A design never changes.
+    #: A design from evidence learns anew in each simulated study, which takes time.
 
-    Examples
-    --------
-    >>> import optalloc as oa
-    >>> pilot, main = oa.example_studies()
-    >>> design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53, trust="learn")
-    >>> result = design.test(main, fdr=0.05)
-    >>> result.baseline_discoveries, result.discoveries > 100
-    (25, True)
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> pilot, main = oa.example_studies()
+        >>> design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53, trust="learn")
+        >>> result = design.test(main, fdr=0.05)
+        >>> result.baseline_discoveries, result.discoveries > 100
+        (25, True)
     """
 
     def __init__(self, parts: Parts) -> None:
         if not isinstance(parts, Parts):
-            raise ValueError("make a Design with from_pilot, from_roc_points or load")
+            raise ValueError(
+                "make a Design with from_evidence, from_pilot, from_roc_points or load"
+            )
         self._parts = parts
 
     @classmethod
@@ -152,7 +161,7 @@ class Design(Printable):
             curves = PlannedModel(pilot.expected_z)
         else:
             precision, growth, typical, sizes = sample_sizes(pilot, n_pilot, n_main, scale)
-            posterior = Posterior.of(_as_pilot(pilot), precision, growth)
+            posterior = Posterior.of(as_pilot(pilot), precision, growth)
             facts.append(["sample sizes", sizes])
             learning = {"rule": RULE, "folds": folds_of(pilot.ids)} if learn else None
             curves = kind.of(posterior, trust=trust, directional=directional, learning=learning)
@@ -169,6 +178,44 @@ class Design(Printable):
             seen = Fingerprints.of(pilot)
             parts = replace(parts, subjects=seen, correlation=pilot.rms_correlation)
         return cls(parts)
+
+    @classmethod
+    def from_evidence(
+        cls,
+        pilots: Any = (),
+        annotations: Any = None,
+        *,
+        blocks: Any = None,
+        importance: Any = None,
+        n_pilot: Values | None = None,
+        n_main: float | None = None,
+    ) -> Design:
+        """Freeze the evidence that `discover` is to use, before the main study exists.
+
+        The hypotheses will be the main study's rows, as they are for BH. The evidence is joined
+        to them by id.
+
+        Parameters
+        ----------
+        pilots, annotations, blocks
+            As in `discover`. Tables are frozen with their values, and the main study's columns
+            by their names.
+        importance : pandas.Series, mapping or table, optional
+            What each discovery is worth, by id. An id that it lacks gets the mean.
+        n_pilot : float or sequence of float, optional
+            Each pilot's sample size, unless it has subjects or a column `n`.
+        n_main : float, optional
+            The main study's. A test needs no sample sizes, but `compare`, `forecast` and
+            `allocate` need both, and `plan` the pilots'.
+
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> pilot, main = oa.example_studies()
+        >>> oa.Design.from_evidence([pilot]).test(main, fdr=0.05).discoveries > 100
+        True
+        """
+        return cls(gathered(pilots, annotations, blocks, importance, n_pilot, n_main))
 
     @classmethod
     def from_roc_points(
@@ -203,7 +250,7 @@ class Design(Printable):
 
     @property
     def model(self) -> str:
-        """Where the curves come from: "predictive", "plugin", "planned" or "points"."""
+        """Where the curves come from: "predictive", "plugin", "planned", "points" or "evidence"."""
         return self._parts.model.name
 
     def _curves_of(self, model: Model) -> Curves:
@@ -225,6 +272,8 @@ class Design(Printable):
     @property
     def directional(self) -> bool:
         """Whether a main study with signs will get the directional test."""
+        if isinstance(model := self._parts.model, EvidenceModel):
+            return any(pilot.signed.any() for pilot in model.pilots)
         return self._curves.test is not None
 
     @cached_property
@@ -255,8 +304,15 @@ class Design(Printable):
         and `save` use the new shares; the bounds themselves hold for the single-step sizes only.
         """
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
+        if limits and self.model == "evidence":
+            # Constrained shares cannot be learned, so each keeps half of an equal one, as a hedge.
+            cap = np.inf if limits.max_size is None else limits.max_size
+            limits = limits.updated(
+                self.ids, None, min_size=np.fmin(limits.alpha / len(self) / 2, cap)
+            )
         design = Design(replace(self._parts, limits=limits, shares=None))
-        design._curves = self._curves
+        if limits or "_curves" in vars(self):
+            design._curves = self._curves
         return design
 
     def allocate(self, alpha: float | None = None, **constraints: Any) -> Allocation:
@@ -269,7 +325,7 @@ class Design(Printable):
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
         allocation = allocate(self.roc, importance=self._parts.importance, **limits.keywords())
         notes = []
-        if self.directional:
+        if self._curves.test is not None:
             notes.append(
                 ("p-values", "the sizes are for those that test makes, not two-sided ones")
             )
@@ -322,7 +378,7 @@ class Design(Printable):
         permutations : int
             How many labellings to use, the observed one included. If there are fewer, all are used.
         rng, executor, workers, progress
-            As in `optalloc.compare`; only permutation uses them.
+            As in `optalloc.compare`, for permutation. Long learning shows its progress too.
         k : int
             For `fwer`: control the chance of k or more false rejections, as in `control_fwer`.
 
@@ -333,15 +389,31 @@ class Design(Printable):
         """
         options.update(fdr=fdr, fwer=fwer, correction=correction, max_nulls=max_nulls)
         options.update(adaptive=adaptive, k=k, permutations=permutations)
-        level, main = take_level(options), read_study(main)
+        level, parts = take_level(options), self._parts
         # What was not measured cannot be permuted, and so takes no share.
-        family = Family(self._parts, main, drop_absent or dependence == "permutation")
-        if isinstance(main, SubjectStudy):
-            permuter = Permuter(main, family.place, rng, (executor, workers, progress))
+        drop_absent, given = drop_absent or dependence == "permutation", None
+        if self.model == "evidence":
+            given = WithEvidence(parts, main, drop_absent)
+            family, sizes = given.family, self._with_evidence(given)
+            curves: Curves = given.curves
+        else:
+            family = Family(parts, read_study(main), drop_absent)
+            curves, sizes = self._for(family)
+        if isinstance(family.main, SubjectStudy):
+            permuter = Permuter(family.main, family.place, rng, (executor, workers, progress))
             family.own = replace(family.own, permuter=permuter)
-        curves, sizes = self._for(family)
         offered = curves.weightings(path_of(sizes), family.own.counted.sum(), family.listed)
-        return tested(self._parts, family, choose(*level, dependence, offered, **options))
+        procedure = choose(*level, dependence, offered, **options)
+        long = progress is not False and procedure.weighting.learns and len(sizes) > _LONG
+        with progress_bar("Learning the weights", long):
+            return tested(parts, family, procedure, given)
+
+    def _with_evidence(self, given: WithEvidence) -> SizeFunction:
+        rows, ids = given.family.rows, given.family.ids
+        if self._shares is not None:
+            return WeightedSizes(pd.Series(_with_average(self._shares, rows), ids))
+        worth = _with_average(self._parts.importance, rows)
+        return OptimalSizes(given.curves.roc, given.importance() if worth is None else worth)
 
     def _for(self, family: Family) -> tuple[Curves, SizeFunction]:
         """Return the curves and sizes of a main study, which may have new rows or lack signs."""
@@ -355,6 +427,10 @@ class Design(Printable):
         return curves, WeightedSizes(
             pd.Series(_with_average(self._shares, family.rows), family.ids)
         )
+
+    def _default_replicates(self, options: dict[str, Any]) -> None:
+        if self.model == "evidence" and options.get("replicates") is None:
+            options["replicates"] = _FEW_STUDIES
 
     def forecast(
         self,
@@ -400,6 +476,7 @@ class Design(Printable):
         True
         """
         options.update(coverage=coverage, correlation=correlation, doubt=doubt, rng=rng)
+        self._default_replicates(options)
         return forecast(self._curves, self.sizes, fdr=fdr, fwer=fwer, **options)
 
     def compare(self, q: float = 0.05, **options: Any) -> Comparison:
@@ -415,6 +492,7 @@ class Design(Printable):
             # The allocation, unlike the shares, knows of any budget that constraints left unspent.
             limits = self._parts.limits
             options["sizes"] = self.allocate() if limits and q == limits.alpha else self.sizes
+        self._default_replicates(options)
         return compare(self._curves, q, **options)
 
     def plan(
@@ -448,6 +526,8 @@ class Design(Printable):
             Those of `optalloc.plan`, such as `fdr`, `fwer` and `rng`. `importance` replaces the
             design's own. With a pilot, `truth` is a function from n to the mean z-scores.
         """
+        if isinstance(evidence := self._parts.model, EvidenceModel):
+            evidence.require_curves(main_size=False)
         if (n_pilot := self._parts.n_pilot if n_pilot is None else n_pilot) is None:
             raise ValueError("plan needs n_pilot (--n-pilot), the size at which the effects hold")
         if (reference := number(n_pilot, "n_pilot")) <= 0:
@@ -460,6 +540,7 @@ class Design(Printable):
             options.update({name: limits.keywords()[name] for name in CONSTRAINTS})
             if "fwer" not in options:
                 options.setdefault("fdr", limits.alpha)
+        self._default_replicates(options)
         options.update(power=power, discoveries=discoveries)
         growth = Growth(lambda n: self._curves_of(model.grown(n / reference)), unit)
         growth = model.search(growth, reference, options)
@@ -507,25 +588,14 @@ class Design(Printable):
             )
         if parts.limits:
             facts.append(("shares", f"fixed by constraints at alpha = {parts.limits.alpha:g}"))
+        if isinstance(parts.model, EvidenceModel):
+            title = f"Design with evidence on {counted(len(self), 'id')}"
+            return Summary(title, facts, essential=("pilot", "sample sizes", "model"))
         return Summary(f"Design for {hypotheses(len(self))}", facts)
 
 
 def parts_of(design: Design) -> Parts:
     return design._parts
-
-
-def _as_pilot(study: Study) -> Study:
-    """Warn of a pilot of winners, and point the hits of a one-sided one to its side."""
-    if study.selection or (study.family_size or 0) > len(study):
-        warn(
-            f"{study.source} seems to hold the top rows only. A prior that is fitted to winners "
-            "overstates the effects, and so the power: give every row of the pilot if you can. "
-            "The error rate does not depend on it."
-        )
-    if study.alternative == "two-sided":
-        return study
-    side = 1.0 if study.alternative == "greater" else -1.0
-    return replace(study, signs=np.where(study.pvalues < 0.5, side, 0.0))
 
 
 def _importance(values: Values | None, ids: pd.Index) -> np.ndarray | None:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from optalloc._inputs import Bools
 from optalloc.design._join import join
 from optalloc.design._saved import Parts
 from optalloc.pilot import (
     require_independent,
 )
-from optalloc.procedures import Evidence
+from optalloc.procedures import Evidence, control_fdr
+from optalloc.sizes import SidakSizes
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy
 
@@ -28,7 +31,7 @@ class Family:
         if main.expected_z is not None:
             raise ValueError(f"{main.source} is a planning table: a main study needs results")
         ids, posterior = parts.ids, parts.model.posterior
-        joined = join(ids, parts.effect_alleles, parts.other_alleles, main)
+        joined = join(ids, parts.effect_alleles, parts.other_alleles, main, disjoint=not len(ids))
         if parts.subjects is not None and isinstance(main, SubjectStudy):
             parts.subjects.check(ids, main)
         self.main, self.joined, self.drop_absent = main, joined, drop_absent
@@ -44,16 +47,16 @@ class Family:
         self.place = joined.position.copy()
         self.place[new] = len(ids) + np.arange(new.size)
 
-        tested = self._spread(~np.isnan(main.log_pvalues), False)
+        tested = self.spread(~np.isnan(main.log_pvalues), False)
         shared = tested.copy()
         shared[joined.absent] = not drop_absent
         shared[len(ids) + new.size :] = True
-        p = np.nan_to_num(self._spread(main.pvalues, 1.0), nan=1.0)
-        self.directed = self._spread(joined.orientation != 0, True) & (main.signs is not None)
+        p = np.nan_to_num(self.spread(main.pvalues, 1.0), nan=1.0)
+        self.directed = self.spread(joined.orientation != 0, True) & (main.signs is not None)
         self.main_z = main.z * np.where(joined.orientation < 0, -1.0, 1.0)
-        log_p = np.where(tested, self._spread(main.log_pvalues, 0.0), 0)
-        z = np.where(tested, self._spread(self.main_z, 0.0), 0.0)
-        signless = main.signs is not None and self._spread(main.signs == 0, False)
+        log_p = np.where(tested, self.spread(main.log_pvalues, 0.0), 0)
+        z = np.where(tested, self.spread(self.main_z, 0.0), 0.0)
+        signless = main.signs is not None and self.spread(main.signs == 0, False)
         self.own = Evidence(p, log_p, tested, shared, z, signless)
         self.pilot_z = None
         if posterior is not None:
@@ -64,6 +67,12 @@ class Family:
     def listed(self) -> bool:
         """Whether each hypothesis has a fold that owes nothing to its result."""
         return not (self.new and self.unlisted)
+
+    @cached_property
+    def clear_hits(self) -> Bools:
+        """The rows of the main study that BH finds at 0.05, by which a pilot is judged."""
+        at_stake = np.where(self.own.counted, self.own.p, np.nan)
+        return control_fdr(at_stake, SidakSizes(at_stake.size)).reject[self.place]
 
     def _count_unlisted(self) -> int:
         if (stated := self.main.family_size) is None:
@@ -82,7 +91,8 @@ class Family:
             return False
         return len(self.absent) < len(main) or self.new > 0.1 * len(main)
 
-    def _spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
+    def spread(self, values: np.ndarray, fill: Any) -> np.ndarray:
+        """Return the main study's values in the order of the family."""
         result = np.full(self.rows.size, fill)
         result[self.place] = values
         return result

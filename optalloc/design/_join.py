@@ -38,9 +38,15 @@ class Join:
 
 
 def join(
-    design_ids: Any, design_effect_alleles: Any, design_other_alleles: Any, main: Study
+    design_ids: Any,
+    design_effect_alleles: Any,
+    design_other_alleles: Any,
+    main: Study,
+    disjoint: bool = False,
 ) -> Join:
     """Line `main` up with a design's unique ids and upper-case alleles (None if it has none).
+
+    The two must have an id in common, unless they may be `disjoint`.
 
     Examples
     --------
@@ -57,7 +63,7 @@ def join(
     else:
         position = pc.index_in(found, value_set=planned).fill_null(-1).to_numpy().astype(np.intp)
     shared = position >= 0
-    if not shared.any():
+    if not (shared.any() or disjoint):
         raise ValueError(
             f"{main.source} has no id in common with the pilot: it has {a_few(main.ids)}, and the "
             f"pilot has {_named(planned, np.arange(len(planned)))}. Both must use the same kind "

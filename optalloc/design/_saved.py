@@ -64,11 +64,17 @@ def from_content(content: dict[str, Any]) -> Parts:
     return Parts(**{**parts, "model": model, "limits": Limits(**parts["limits"])})
 
 
+def _holds_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)
+
+
 def _to_json(value: Any) -> Any:
     """Replace each array by its type, shape and values."""
     if isinstance(value, dict):
         kept = (name for name in value if value[name] is not None or name not in _SINCE_2)
         return {name: _to_json(value[name]) for name in kept}
+    if _holds_records(value):
+        return list(map(_to_json, value))
     if not isinstance(value, np.ndarray):
         return value
     flat = value.ravel()
@@ -80,6 +86,8 @@ def _to_json(value: Any) -> Any:
 
 def _from_json(value: Any) -> Any:
     """Undo `_to_json`."""
+    if _holds_records(value):
+        return list(map(_from_json, value))
     if not isinstance(value, dict):
         return value
     if not isinstance(value.get("array"), str):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from optalloc._display import labelled
 from optalloc._inputs import Floats
+from optalloc.design._with_evidence import Used
 from optalloc.pilot import Agreement
 from optalloc.procedures import Decision, Result, SignedTest
 from optalloc.study import Study
@@ -25,7 +26,7 @@ class Scores(NamedTuple):
 
 
 class StudyResult(Result):
-    """The result of `Design.test`: a `Result` with one row for each row of the main study.
+    """The result of `discover` or `Design.test`: a `Result` with a row for each of the study's.
 
     `pvalues` are the table's own. If the test is directional, `thresholds`, `adjusted` and
     `generalized_pvalues` refer to `tested_pvalues`.
@@ -48,6 +49,7 @@ class StudyResult(Result):
     absent: pd.Index
     main: Study
     _scores: Scores
+    _used: Used | None
 
     def __init__(self, decision: Decision, scores: Scores, **attributes: Any) -> None:
         super().__init__(decision)
@@ -67,12 +69,33 @@ class StudyResult(Result):
         """The p-values that the selector was given."""
         return labelled(self._in_order(self._rule.evidence.p), self._labels, "tested_pvalue")
 
+    @property
+    def weights(self) -> Any:
+        """Each hypothesis's share of the error budget, over an equal share."""
+        decision = self._decision
+        weights, at_stake = decision.shares.weights, decision.shares.evidence.counted
+        if weights is None:
+            weights = self._rule.sizes.at(self.q or 0.05)
+        weights = weights * self._rule.sizes.funded
+        return labelled(self._in_order(weights / weights[at_stake].mean()), self._labels, "weight")
+
+    @property
+    def evidence(self) -> pd.DataFrame | None:
+        """From `discover` or `Design.from_evidence`: a row for each pilot and annotation.
+
+        The columns are `name`, `kind`, the `rows` of the main study that it covers, its `weight`,
+        and a `verdict` in words. The pilots' weights add up to how far they were followed, from 0
+        to 1. An annotation's is the share of the folds that found it useful.
+        """
+        return None if self._used is None else self._used.table.copy()
+
     def to_frame(self) -> pd.DataFrame:
         """Return a table that starts with the columns id, pvalue, adjusted and reject.
 
         Then come `tested_pvalue`, `threshold` and `generalized_pvalue`; `log10_pvalue` if a p-value
         is too small for a double, and `status` if a row was not tested; and `direction` ("up",
         "down" or missing), the table's own `effect`, `baseline_adjusted` and `baseline_reject`.
+        A result of `discover` ends with each row's `weight`.
         """
         with ThreadPoolExecutor(1) as pool:  # each of the two ranks every row
             baseline = pool.submit(lambda: self.baseline_adjusted.to_numpy())
@@ -87,13 +110,18 @@ class StudyResult(Result):
         if signs is None:  # effects with no negative among them may be ratios or absolute values
             signs = np.nan_to_num(np.sign(effect)) * (effect < 0).any()
         codes = np.where(signs == 0, -1, signs > 0)
-        return frame.assign(
+        frame = frame.assign(
             direction=pd.Categorical.from_codes(codes, ["down", "up"]),
             effect=effect,
             baseline_adjusted=baseline.result(),
             baseline_reject=self.baseline_reject.to_numpy(),
         )
+        return frame if self._used is None else frame.assign(weight=self.weights.to_numpy())
 
 
 def scores_of(result: StudyResult) -> Scores:
     return result._scores
+
+
+def used_by(result: StudyResult) -> Used | None:
+    return result._used

@@ -9,9 +9,9 @@ from optalloc.design._account import account_of, notes_on, premises_for
 from optalloc.design._family import Family
 from optalloc.design._saved import Parts
 from optalloc.design._study_result import Scores, StudyResult
+from optalloc.design._with_evidence import WithEvidence
 from optalloc.pilot import FEWEST_TO_LEARN, Agreement, Posterior, agreement
-from optalloc.procedures import Decision, Procedure, control_fdr
-from optalloc.sizes import SidakSizes
+from optalloc.procedures import Decision, Procedure
 from optalloc.study import DESIGN_ROLES
 
 _CORRELATED = (
@@ -20,35 +20,43 @@ _CORRELATED = (
 )
 
 
-def tested(parts: Parts, family: Family, procedure: Procedure) -> StudyResult:
+def tested(
+    parts: Parts, family: Family, procedure: Procedure, given: WithEvidence | None
+) -> StudyResult:
     """Return the procedure's result in the main study's order, with the account of its rows."""
     main, model, many = family.main, parts.model, family.rows.size >= FEWEST_TO_LEARN
     decision = Decision(procedure, family.own, main.ids, family.place, family.without_design())
     evidence, estimate, found = decision.shares.evidence, decision.shares.estimate, None
-    notes = decision.notes = notes_on(family, evidence.test is not None)
-    if estimate is not None or procedure.fallback:
+    notes = decision.notes = notes_on(family, evidence.test is not None, given is not None)
+    used, trust = None, model.trust if estimate is None else estimate.trust
+    if given is not None:
+        used, family.pilot_z = given.used(decision), given.pilot_z
+        trust = None if family.pilot_z is None else trust
+        decision.guarantee = decision.guarantee.also(*given.premises)
+    elif estimate is not None or procedure.fallback:
         notes.append(("trust", procedure.fallback or str(estimate)))
     elif model.trust and many and procedure.dependence.independent:
-        advice = "next time, trust='learn' (--trust learn) guards against a poor pilot"
+        advice = "optalloc discover, or trust='learn' (--trust learn), guards against a poor pilot"
         notes.append(("trust", f"fixed at {model.trust:g}; {advice}"))
     if model.posterior is not None:
         found = _agreement(family, model.posterior, procedure.weighting.learns)
         notes.append(("agreement", found.message))
-        if procedure.validated_on_genes and many:
-            notes.append(("correlation", _CORRELATED))
-    _warn_of_table(parts, family)
+    if procedure.validated_on_genes and many and (found or estimate):
+        notes.append(("correlation", _CORRELATED))
+    _warn_of_table(parts, family, given is not None and parts.importance is None)
     symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
     decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric))
-    decision.account = account_of(family)
+    decision.account = account_of(family, given is not None)
     assert evidence.z is not None
     main_z = np.where(evidence.tested, evidence.z, np.nan)[family.place]
     return StudyResult(
         decision,
         Scores(family.pilot_z, main_z, evidence.test),
         agreement=found,
-        trust=model.trust if estimate is None else estimate.trust,
+        trust=trust,
         absent=family.absent,
         main=main,
+        _used=used,
     )
 
 
@@ -57,15 +65,14 @@ def _agreement(family: Family, posterior: Posterior, learned: bool) -> Agreement
     assert pilot_z is not None
     signed = np.append(posterior.signs, 0.0)[family.joined.position] != 0
     signed &= family.directed[family.place] & (main.signs is not None and main.signs != 0)
-    at_stake = np.where(family.own.counted, family.own.p, np.nan)
-    hit = control_fdr(at_stake, SidakSizes(at_stake.size)).reject[family.place] & ~np.isnan(pilot_z)
+    hit = family.clear_hits & ~np.isnan(pilot_z)
     found = agreement(posterior.z, pilot_z[hit], family.main_z[hit], signed[hit], learned)
     if found.verdict in ("misleading", "reversed"):
         warn(found.message)
     return found
 
 
-def _warn_of_table(parts: Parts, family: Family) -> None:
+def _warn_of_table(parts: Parts, family: Family, own_importance: bool) -> None:
     main = family.main
     if family.seems_cut_short():
         warn(
@@ -75,7 +82,7 @@ def _warn_of_table(parts: Parts, family: Family) -> None:
             f"beforehand, that is {len(main):,}."
         )
     shared = family.joined.position >= 0
-    for role in DESIGN_ROLES:
+    for role in DESIGN_ROLES[1:] if own_importance else DESIGN_ROLES:
         given, used = getattr(main, role), vars(parts.limits).get(role, parts.importance)
         if given is None or np.isnan(given).all():
             continue
@@ -83,6 +90,6 @@ def _warn_of_table(parts: Parts, family: Family) -> None:
             given[shared], used[family.joined.position[shared]], equal_nan=True
         ):
             warn(
-                f"the column {main.columns[role]!r} of {main.source} has no effect: a design "
-                "takes it from the pilot's table, since it must be fixed before the main study"
+                f"the column {main.columns[role]!r} of {main.source} has no effect: it is "
+                "part of the design, and must be given when that is made"
             )

@@ -46,7 +46,9 @@ class Agreement:
         return self.message
 
 
-def require_independent(pilot_z: Floats, main_z: Floats) -> None:
+def require_independent(
+    pilot_z: Floats, main_z: Floats, both: str = "the pilot and the main study"
+) -> None:
     """Refuse a main study that repeats the pilot's numbers, even rounded or with signs flipped."""
     usable = np.flatnonzero(~np.isnan(pilot_z) & np.isfinite(main_z))
     usable = usable[:: 1 + usable.size // 5000]
@@ -61,8 +63,21 @@ def require_independent(pilot_z: Floats, main_z: Floats) -> None:
     beyond_chance = special.bdtrc(distinct.sum() - 1, distinct.size, 0.1) < 2e-4
     if beyond_chance or (apart <= 1e-5 * values).all():
         raise ValueError(
-            "the pilot and the main study hold the same numbers. The guarantee needs independent "
-            "studies, with no subject in both"
+            f"{both} hold the same numbers. The guarantee needs independent studies, with no "
+            "subject in both"
+        )
+
+
+def require_separate(first_z: Floats, second_z: Floats, both: str) -> None:
+    """Refuse two studies that repeat each other, even if another program analysed one of them."""
+    require_independent(first_z, second_z, both)
+    sizes = np.abs([first_z, second_z])[:, :: 1 + first_z.size // 20_000]
+    # Scores this small are mostly noise, which separate studies do not share.
+    sizes = sizes[:, ((sizes > 0) & (sizes < 2)).all(axis=0)]
+    if sizes.shape[1] >= 50 and sizes.std(axis=1).all() and np.corrcoef(sizes)[0, 1] > 0.8:
+        raise ValueError(
+            f"{both} agree even in their noise, and so seem to be two analyses of the same "
+            "subjects. The guarantee needs independent studies, with no subject in both"
         )
 
 

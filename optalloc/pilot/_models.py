@@ -14,7 +14,8 @@ from optalloc._inputs import Bools, Floats, Ints, count, warn
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import predict
 from optalloc.pilot._truth import Curves
-from optalloc.pilot.learning._learner import RULE, Learner, folds_of
+from optalloc.pilot.learning._folds import folds_of
+from optalloc.pilot.learning._learner import RULE, Learner
 from optalloc.pilot.learning._pilots import OnePilot
 from optalloc.pilot.learning._tilts import Prediction
 from optalloc.pilot.learning._weightings import FEWEST_TO_LEARN
@@ -264,6 +265,5 @@ class CountsModel(Model):
         return "those of Fisher's exact tests, given each table's margins."
 
 
-#: The models that `Design.from_pilot` offers, and all that a saved design may hold.
+#: The models that `Design.from_pilot` offers.
 PILOT_MODELS = {model.name: model for model in (PredictiveModel, PluginModel)}
-MODELS: dict[str, type[Model]] = {**PILOT_MODELS, "planned": PlannedModel, "points": PointsModel}

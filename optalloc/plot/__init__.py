@@ -6,8 +6,20 @@ matplotlib's settings.
 
 from optalloc.plot._boundary import boundary
 from optalloc.plot._canvas import one_palette
+from optalloc.plot._evidence import histograms, pilots, weights
 from optalloc.plot._markers import markers
 from optalloc.plot._power import power, sample_size
 from optalloc.plot._sizes import draw_sizes, rocs, size_functions, sizes, strength
 
-__all__ = ["boundary", "markers", "power", "rocs", "sample_size", "size_functions", "sizes"]
+__all__ = [
+    "boundary",
+    "histograms",
+    "markers",
+    "pilots",
+    "power",
+    "rocs",
+    "sample_size",
+    "size_functions",
+    "sizes",
+    "weights",
+]

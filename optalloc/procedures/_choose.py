@@ -63,8 +63,8 @@ def choose(
 ) -> Procedure:
     """Resolve the three choices.
 
-    `weightings` are those that a design offers, the best first. The last holds its plain sizes,
-    and gives way to a weighting that the options ask for.
+    `weightings` are those that a design offers, the best first. The last serves in any case.
+    If it is the design's plain sizes, it gives way to a weighting that the options ask for.
     """
     given = given_options(options)
     choice(dependence, "dependence", tuple(DEPENDENCES))
@@ -78,20 +78,22 @@ def choose(
 
     rate, assumed = built(RATES[keyword], q=q), built(DEPENDENCES[dependence])
     *preferred, plain = weightings
-    if kind := next((kind for kind in WEIGHTINGS if kind.wanted(rate, given)), None):
-        plain = built(kind, sizes=plain.sizes, test=plain.test)
-    if left or not (rate.allows(assumed) and not plain.objection(rate, assumed)):
+    kind = next((kind for kind in WEIGHTINGS if kind.wanted(rate, given)), None)
+    asked = None if kind is None else built(kind, sizes=plain.sizes, test=plain.test)
+    if left or not rate.allows(assumed) or (asked and asked.objection(rate, assumed)):
         named = " together with ".join([f"dependence={dependence!r}", *given])
         raise ValueError(f"no procedure for {keyword} has {named}: leave one of them out")
 
-    fallback = ""
+    chosen, fallback = plain if asked is None or plain.gives_weights else asked, ""
     for weighting in preferred:
         if not (objection := weighting.objection(rate, assumed)):
-            for name in given.keys() & _declared([plain]):
-                warn(f"{name} (--{name}) has no effect: the design uses {weighting.form}")
-            return Procedure(rate, assumed, weighting, fallback)
+            chosen = weighting
+            break
         fallback = fallback or objection
-    return Procedure(rate, assumed, plain, fallback)
+    if asked is not None and chosen is not asked:
+        for name in given.keys() & _declared([asked]):
+            warn(f"{name} (--{name}) has no effect: the design has weights of its own")
+    return Procedure(rate, assumed, chosen, fallback)
 
 
 def references() -> dict[str, str]:

@@ -14,7 +14,19 @@ from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._procedure import Procedure
 from optalloc.procedures.rules._rule import Crossing, Rule
 
-_ESSENTIAL = ("guarantee", "method", "trust", "tested", "correlation")
+_ESSENTIAL = (
+    "table's own",
+    "guarantee",
+    "method",
+    "pilot",
+    "annotation",
+    "evidence",
+    "weights",
+    "blocks",
+    "trust",
+    "tested",
+    "correlation",
+)
 
 
 class Decision:

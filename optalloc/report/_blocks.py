@@ -110,7 +110,7 @@ def picture(draw: Callable[..., Any], alt: str, caption: str) -> Picture:
         figure = Figure(_INCHES, _DPI, layout="constrained")
         ax = draw(ax=figure.add_subplot())
         lines = max(label.get_text().count("\n") + 1 for label in ax.get_yticklabels())
-        rows = 0.21 * lines * len(ax.containers) + 1  # a plot of methods needs room for their names
+        rows = 0.21 * lines * len(ax.get_yticklabels()) + 1  # a plot of named rows needs room
         legend = ax.get_legend().get_window_extent().height / _DPI
         figure.set_figheight(max(_INCHES[1], rows) + legend)
         figure.savefig(buffer, format="png", metadata={"Software": None})

@@ -47,7 +47,7 @@ class Contents:
                     f"results holds a {type(item).__name__} that does not come from its Design, "
                     "which the report would misdescribe: leave out one of the two"
                 )
-        if len(results) == 1:
+        if len(results) == 1 and self.design.model != "evidence":
             self.allocations.append(self.design.allocate())
 
     @property
@@ -74,6 +74,11 @@ class Contents:
 
 def _fits(item: Any, design: Design) -> bool:
     """Return false if `item` is seen to come from something other than `design`."""
+    if isinstance(item, Result) and design.model == "evidence":
+        if not isinstance(item, StudyResult) or (evidence := item.evidence) is None:
+            return False
+        planned = [pilot.name for pilot in getattr(parts_of(design).model, "pilots", [])]
+        return evidence.query("kind == 'pilot'")["name"].tolist() in ([], planned)
     if isinstance(item, Forecast | Plan):
         return item.hypotheses == len(design)
     if isinstance(item, Allocation):

@@ -25,7 +25,7 @@ def tested(result: Result) -> Section:
     if isinstance(result, StudyResult):
         if result.agreement is not None and result.agreement.verdict in ("misleading", "reversed"):
             cautions += ("agreement",)
-        section.pictures = _boundary(result)
+        section.pictures = _boundary(result) + _learned(result)
     section.tell(result, cautions=cautions)
     section.promise(result.guarantee, result.guaranteed)
     section.tables = _lists(result)
@@ -88,6 +88,7 @@ def _columns(result: Result, rows: pd.DataFrame, m: int) -> pd.DataFrame:
             (str(own[x]) for x in ("effect", "ratio", "auc") if x in own), "effect"
         )
     names |= {
+        **({"weight": "weight"} if "weight" in rows else {}),
         "adjusted": "adjusted p",
         f"{result.baseline} adjusted": f"{result.baseline} adjusted",
     }
@@ -113,3 +114,23 @@ def _boundary(result: StudyResult) -> list[Picture]:
         f"{decision_of(result).procedure.label} and of {result.baseline}."
     )
     return [picture(partial(plot.boundary, result), alt, caption)]
+
+
+def _learned(result: StudyResult) -> list[Picture]:
+    """Return the pictures of what each pilot and annotation did."""
+    if (evidence := result.evidence) is None:
+        return []
+    pictures = []
+    if (evidence["kind"] == "pilot").any():
+        caption = "How far each pilot was followed. A pilot with a weight of 0 costs nothing."
+        pictures.append(picture(partial(plot.pilots, result), "Each pilot's weight.", caption))
+    for name in evidence.query("kind == 'annotation' and rows > 0")["name"]:
+        caption = f"Where the error budget went, by {name}. Above 1, a hit needs less evidence."
+        pictures.append(picture(partial(plot.weights, result, name), f"Weight by {name}.", caption))
+        caption = (
+            "A useful annotation has strata that differ in their peak near 0. A safe one leaves "
+            "each about flat towards 1."
+        )
+        alt = f"Histograms of the p-values, by {name}."
+        pictures.append(picture(partial(plot.histograms, result, name), alt, caption))
+    return pictures

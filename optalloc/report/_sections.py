@@ -45,7 +45,8 @@ def sections(contents: Contents) -> list[Section]:
 def _inputs(design: Design, contents: Contents) -> Section:
     section, planning = Section("Inputs", "What went into the design?"), contents.plans_only
     section.tell(design, "model")
-    facts = [("hypotheses", f"{len(design):,}"), *section.facts, *section.details]
+    rows = "ids with evidence" if design.model == "evidence" else "hypotheses"
+    facts = [(rows, f"{len(design):,}"), *section.facts, *section.details]
     facts.append(("model", contents.model(design).describe()))
     if not (planning and parts_of(design).limits):  # which the n first given may not meet
         facts.append(("design hash", f"{design.hash} (of its content, not of a file's bytes)"))

@@ -89,7 +89,7 @@ class MethodSet:
         self.reach = np.fmax(self._designed.reach, self._plain.reach)
         # A rule that is run study by study may read any p-value, and a draw with z has them all.
         unbatched = [procedures[name].weighting for name, rule in self._batches.items() if not rule]
-        if any(not (weighting.learns or weighting.test) for weighting in unbatched):
+        if any(not (weighting.reads_z or weighting.test) for weighting in unbatched):
             self.reach[:] = 0.0
 
     def _screen(self, sizes: SizePath, reach: Floats, designed: bool) -> Screen:

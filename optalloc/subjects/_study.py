@@ -12,7 +12,8 @@ import pandas as pd
 
 from optalloc._display import Summary, counted, labelled
 from optalloc._inputs import Bools, Floats, a_few, warn
-from optalloc.study import Study
+from optalloc._numerics import elementwise
+from optalloc.study import Extras, Study
 from optalloc.subjects._layout import Layout
 from optalloc.subjects._markers import MannWhitney, areas, empirical_roc, groups_of
 from optalloc.subjects._statistics import Linear, Paired, Pooled, Welch
@@ -175,6 +176,17 @@ def _check_size(model: Linear, layout: Layout) -> None:
         raise ValueError(f"{counted(layout.outcome.size, 'subject')} are too few for this test")
 
 
+def _overall(values: Floats) -> Extras:
+    """Return each feature's mean and variance, which ignore the outcome, as safe annotations."""
+    known = (~np.isnan(values)).sum(axis=1).clip(1)
+    mean = np.nansum(values, axis=1) / known
+    variance = elementwise(
+        lambda rows: np.nansum((values[rows] - mean[rows, None]) ** 2, axis=1), len(values)
+    )
+    columns = {"overall mean": mean, "overall variance": variance / known}
+    return Extras(columns, safe=tuple(columns))
+
+
 def analyse(
     values: Floats, ids: pd.Index, layout: Layout, test: str, read: Sequence[str], **origin: Any
 ) -> SubjectStudy:
@@ -220,5 +232,6 @@ def analyse(
         _values=values,
         _layout=layout,
         _read=tuple(read),
+        _extras=_overall(values),
         **origin,
     )

@@ -32,11 +32,14 @@ LINES = [
     f"forecast endpoints.csv {QUICK}",
     "plan endpoints.csv --n-pilot 100 --min-power 0.8",
     f"plan --design planned.json --n-pilot 100 --power 0.5 --null-fraction 0.1 --max-n 300 {QUICK}",
+    "discover main.csv --pilot pilot.csv --annotation arm --fdr 0.05",
+    "discover main.csv --design evidence.json --fwer 0.05",
 ]
 #: For each flag, a value that is neither its default nor in any of the lines.
 VALUES = {
     "--alpha": "0.2",
     "--alternative": "greater",
+    "--annotation": "weight_kg",
     "--assurance": "0.7",
     "--blocks": "2",
     "--case": "well",
@@ -120,6 +123,7 @@ def folder(tmp_path_factory):
     (folder / "points.csv").write_text(points)
     oa.Design.from_pilot(pilot, scale=2).save(folder / "design.json")
     oa.Design.from_pilot(endpoints).save(folder / "planned.json")
+    oa.Design.from_evidence([pilot]).save(folder / "evidence.json")
     return folder
 
 
@@ -185,7 +189,7 @@ def test_a_repeated_flag_draws_a_warning(folder, monkeypatch):
 @pytest.mark.parametrize("column", ["importance", "min_size", "max_size", "min_power"])
 def test_no_special_column_is_ignored_in_silence(column, folder, monkeypatch):
     monkeypatch.chdir(folder)
-    for line in LINES[:3] + LINES[4:7]:
+    for line in LINES[:3] + LINES[4:7] + LINES[-2:]:
         source = line.split()[1]
         table = pd.read_csv(source)
         first = {"importance": 0.01, "min_size": 0.045, "max_size": 1e-9, "min_power": 0.999}[

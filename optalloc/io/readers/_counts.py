@@ -102,7 +102,7 @@ def read_counts(
     if unknown := columns.keys() - {"id", "group", *DESIGN_ROLES, *_ROLES}:
         raise ValueError(
             f"{min(unknown)!r} is not a role in a table of counts: use id, {', '.join(_ROLES)}. "
-            "A table of results needs either a pilot table or --design FILE"
+            "For a table of results, use optalloc discover"
         )
     known, sizes = scorer(columns), {"1": cases, "2": controls}
 
@@ -116,8 +116,9 @@ def read_counts(
             events, rest, n = (kind + group in roles for kind in _KINDS)
             if not (events and (rest or n or size)):
                 raise ValueError(
-                    "give either a pilot table or --design FILE, unless this is a table of 2 × 2 "
-                    "counts. That needs the columns events1, n1, events2 and n2, but it has "
+                    "for a table of results with no pilot, use optalloc discover; or else give "
+                    "either a pilot table or --design FILE. A table of 2 × 2 "
+                    "counts needs the columns events1, n1, events2 and n2, but it has "
                     f"{headers.listed()}: name them as in --column "
                     f"{'n' if events else 'events'}{group}=HEADER"
                 )

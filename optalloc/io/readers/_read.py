@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
-from optalloc._inputs import choice, count, number
+from optalloc._inputs import OptallocWarning, a_few, choice, count, number
 from optalloc.io._messages import Notes
+from optalloc.io.columns._extras import extra_columns, read_extras
 from optalloc.io.columns._headers import Columns, Headers, checked_columns, scorer
 from optalloc.io.columns._row_filters import checked_where, keep_where
 from optalloc.io.columns._rows import Rows
@@ -22,7 +26,7 @@ from optalloc.io.readers._study import Settings, build_study, checking_columns, 
 from optalloc.io.sources._source import open_table, source_name
 from optalloc.io.sources._unique import is_unique
 from optalloc.io.sources._vcf import unpacked
-from optalloc.study import DESIGN_ROLES, Study
+from optalloc.study import DESIGN_ROLES, Study, extras_of
 
 Where = Mapping[str, Any]
 T = TypeVar("T")
@@ -143,17 +147,51 @@ def read_study(
     0   007   0.002 -3.090232
     1  TP53     NaN       NaN  a missing p-value
     """
+    reading = {"columns": columns, "where": where, "sheet": sheet, "encoding": encoding}
+    stated = {"level": level, "cases": cases, "controls": controls, "family_size": family_size}
+    return read_annotated(
+        source, (), **reading, **stated, decimal=decimal, alternative=alternative, progress=progress
+    )
+
+
+def read_annotated(source: Any, wanted: Sequence[str], **how: Any) -> Study:
+    """Read a study as `read_study` does with these keywords, and keep the `wanted` columns too."""
     if isinstance(source, Study):
-        return _as_it_is(source, where, family_size, alternative)
-    settings = _settings(decimal, level, cases, controls, family_size, alternative)
+        named = (how.get(name) for name in ("where", "family_size", "alternative"))
+        return _with_columns(_as_it_is(source, *named), wanted)
+    settings = _settings(**{own.name: how.get(own.name) for own in fields(Settings)})
 
     def build(headers: Headers, notes: Notes) -> Study:
         if has_roc_points(headers) and not _has_results(headers):
             raise ValueError("the table holds ROC points, not a result for each hypothesis")
-        rows = _rows(headers, study_columns(headers), checking_columns(headers), where, notes)
-        return build_study(rows, source_name(source), settings)
+        needed, extra = study_columns(headers), extra_columns(headers, wanted)
+        beside = checking_columns(headers) + extra
+        rows = _rows(headers, needed, beside, how.get("where"), notes)
+        study = build_study(rows, source_name(source), settings)
+        streamed = hasattr(source, "read") or (isinstance(source, str) and source == "-")
+        reread = None if streamed else partial(read_annotated, source, **how)
+        return replace(study, _extras=replace(read_extras(rows, wanted), reread=reread))
 
-    return _read(build, source, columns, sheet, encoding, decimal, progress)
+    opening = {name: how.get(name) for name in ("columns", "sheet", "encoding", "decimal")}
+    return _read(build, source, **opening, progress=how.get("progress", False))
+
+
+def _with_columns(study: Study, wanted: Sequence[str]) -> Study:
+    """Return a study with further columns of its table, which it had no reason to keep."""
+    extras = extras_of(study)
+    if not (lacking := [x for x in wanted if x not in extras.columns or x == extras.adjusted]):
+        return study
+    if extras.reread is None:
+        raise ValueError(
+            f"{study.source} has no column {a_few(lacking)} at hand. Give the table itself, or "
+            "give the annotation as a table or a Series by id"
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OptallocWarning)  # they were shown the first time
+        again = extras.reread(wanted)
+    if not again.ids.equals(study.ids):
+        raise ValueError(f"{study.source} has changed since it was read: read it again")
+    return replace(study, _extras=extras_of(again))
 
 
 def read_roc_points(

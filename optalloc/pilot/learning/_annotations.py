@@ -10,6 +10,8 @@ import pandas as pd
 from scipy import special
 
 from optalloc._inputs import Floats, Ints
+from optalloc._numerics import totals
+from optalloc.study import Annotation
 
 # A number is binned by its normal score, so that the few rows at either end have bins of their own.
 _SCORES = np.linspace(-3, 3, 25)
@@ -57,9 +59,14 @@ def binned_numbers(values: Floats) -> Binned:
 def binned_classes(values: pd.Categorical) -> Binned:
     """Return a term for each class. A blank is a class too."""
     codes = values.codes.astype(np.intp) + 1
-    commonest = np.argsort(-np.bincount(codes), kind="stable")
+    rows = np.bincount(codes, minlength=len(values.categories) + 1)
+    commonest = np.lexsort((np.array(["", *values.categories.astype(str)]), -rows))
     place = np.minimum(np.argsort(commonest), _MOST_CLASSES)
-    return Binned(place[codes], np.eye(place.max() + 1), False)
+    return Binned(place[codes], np.eye(min(int((rows > 0).sum()), _MOST_CLASSES + 1)), False)
+
+
+def binned(values: Annotation) -> Binned:
+    return binned_classes(values) if isinstance(values, pd.Categorical) else binned_numbers(values)
 
 
 class _Score(NamedTuple):
@@ -72,7 +79,7 @@ class _Score(NamedTuple):
     @classmethod
     def of(cls, annotation: Binned, residual: Floats, weight: Floats) -> _Score:
         bins = len(annotation.terms)
-        residual, weight = (np.bincount(annotation.bin, x, bins) for x in (residual, weight))
+        residual, weight = (totals(annotation.bin, x, bins) for x in (residual, weight))
         terms = annotation.terms - weight @ annotation.terms / weight.sum()
         return cls(residual @ terms, (terms.T * weight) @ terms, terms)
 

@@ -42,9 +42,10 @@ def class_shares(hits: Floats, rows: Floats, cut: float) -> tuple[Floats, float]
     return pooled + kept * excess, float(np.sqrt(cut * (1 - cut) * (1 + kept * df) / total))
 
 
-def mixture(share: Floats, error: float, cut: float, c: float) -> Floats:
+def mixture(share: Floats, error: float, c: float) -> Floats:
     """Return g's weights on `SDS` for each estimated share."""
     # A share cannot truly be below the null's, so take the mean of a truncated normal.
+    cut = 2 * special.ndtr(-c)
     x = (share - cut) / error
     share = cut + error * (x + np.exp(-x * x / 2 - LOG_ROOT_2PI - special.log_ndtr(x)))
     knots = _LAWS @ (2 * special.ndtr(-c / SDS))

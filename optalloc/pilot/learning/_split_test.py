@@ -10,7 +10,8 @@ import pandas as pd
 
 from optalloc._inputs import Floats, Ints
 from optalloc._numerics import two_sided_log_p
-from optalloc.procedures import Evidence
+from optalloc.procedures import Evidence, Shares
+from optalloc.sizes import SizePath
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +39,10 @@ class SplitTest:
         gain = np.where(own.tested, self._gain(z, slice(None)), 1.0)
         log_p = np.minimum(own.log_p - np.log(gain), 0.0)
         return replace(own, p=np.minimum(own.p / gain, 1.0), log_p=log_p, z=z, test=self)
+
+
+def split_shares(own: Evidence, sizes: SizePath, tails: Floats, signs: Floats) -> Shares:
+    """Return the shares for weights on each hypothesis's favoured tail and on its other one."""
+    weights = tails[:, 0] + tails[:, 1]
+    evidence = SplitTest(tails[:, 0] / weights, signs).applied(own) if signs.any() else own
+    return Shares(evidence, sizes, weights, own=own.p)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc.pilot._curves import WIDE_SD
@@ -60,17 +61,21 @@ class Tilts:
         self._average = (average + average[:, ::-1]) / 2
         self._chances, self._stratum, self._c = chances, stratum, c
         bands = band_of(Z_GRID, c)[:, None] == np.arange(BANDS)
-        average_bands = self._average @ bands
-        #: By class, the chance of a score beyond the cut that the pilot predicts.
-        self.beyond = average_bands[:, 0] + average_bands[:, -1]
-        #: The tilt by curve and band.
-        self.by_band = (chances @ bands + 1e-300) / (average_bands[stratum] + 1e-300)
-        #: The tilt by curve, within the cut.
-        self.within = (chances @ bands)[:, 1:-1].sum(axis=1) / average_bands[stratum, 1:-1].sum(
-            axis=1
-        ).clip(1e-300)
+        self._own_bands, self._class_bands = chances @ bands, (self._average @ bands)[stratum]
+        by_band = (self._own_bands + 1e-300) / (self._class_bands + 1e-300)
         #: By curve and band, and by trust, the log chance that a z in that band is that curve's.
-        self.log_likelihood = np.log1p((self.by_band.reshape(-1, 1) - 1) * TRUSTS)
+        self.log_likelihood = np.log1p((by_band.reshape(-1, 1) - 1) * TRUSTS)
+
+    @property
+    def class_share(self) -> Floats:
+        """By curve, the share of its class's scores that the pilot expects beyond the cut."""
+        return self._class_bands[:, 0] + self._class_bands[:, -1]
+
+    def beyond(self, curve: Ints, share: Floats) -> Floats:
+        """Return the chance of a score beyond the cut, where the class as a whole has `share`."""
+        own, usual = self._own_bands[:, 0] + self._own_bands[:, -1], self.class_share
+        own, usual = (special.logit(x.clip(1e-6, 1 - 1e-6)) for x in (own, usual))
+        return special.expit(special.logit(share.clip(1e-6, 1 - 1e-6)) + (own - usual)[curve])
 
     @cached_property
     def _in_detail(self) -> tuple[Floats, Floats]:

@@ -1,9 +1,9 @@
-"""The weighting in which the main study revises the design's trust in its pilot."""
+"""The weightings that the main study learns, and when it can."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -15,12 +15,17 @@ from optalloc.procedures import Dependence, ErrorRate, Evidence, Guarantee, Shar
 FIXED_TRUST = 0.9
 #: With fewer hypotheses, the folds say too little of the pilot.
 FEWEST_TO_LEARN = 500
+#: The wider rule learns from fewer, since its alternative is a hedge that costs power too.
+_FEWEST_FOR_EVIDENCE = 50
 _CROSS_WEIGHTING = "Ignatiadis and Huber, 2021"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Learned(Weighting):
-    gives_weights, learns, validated_on_genes, form = True, True, True, "learned trust"
+    """The trust in one pilot of known size."""
+
+    gives_weights = reads_z = learns = validated_on_genes = True
+    form = "learned trust"
     references: ClassVar[Mapping[str, str]] = {
         _CROSS_WEIGHTING: "Ignatiadis, N. and Huber, W. (2021). Covariate powered cross-weighted "
         "multiple testing. Journal of the Royal Statistical Society B 83(4), 720–751. "
@@ -68,3 +73,39 @@ class Learned(Weighting):
     def qualify(self, guarantee: Guarantee, rule: Any) -> Guarantee:
         design = "the design, with its folds and way of learning,"
         return guarantee.also(f"{design} was fixed without seeing these data")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LearnedFromEvidence(Learned):
+    """Weights from any pilots and annotations."""
+
+    form = "learned weights"
+
+    #: The name of the blocks that make up the folds, and how many there are.
+    blocks: tuple[str, int] | None = None
+    annotated: bool = False
+    #: What is done instead, if the weights cannot be learned.
+    otherwise: str = ""
+
+    def objection(self, rate: ErrorRate, dependence: Dependence) -> str:
+        proven = dependence.independent or (dependence.name == "arbitrary" and self.blocks)
+        unblocked = " without blocks" if dependence.name == "arbitrary" else ""
+        obstacles = {
+            f"for the {rate.name}": rate.cut is None,
+            f"for dependence={dependence.name!r}{unblocked}": not proven,
+            "from a single block": self.blocks is not None and self.blocks[1] < 2,
+            "under constraints": not self.unconstrained,
+            "from a table of the top rows": not self.listed,
+            f"from fewer than {_FEWEST_FOR_EVIDENCE} rows": self.counted < _FEWEST_FOR_EVIDENCE,
+        }
+        obstacle = next((words for words, present in obstacles.items() if present), None)
+        return f"Weights are not learned {obstacle}, so {self.otherwise}." if obstacle else ""
+
+    def qualify(self, guarantee: Guarantee, rule: Any) -> Guarantee:
+        guarantee = super().qualify(guarantee, rule)
+        if self.annotated:
+            guarantee = guarantee.also("no annotation depends on a null hypothesis's p-value")
+        if self.blocks is not None and guarantee.scope:
+            guarantee = replace(guarantee, scope=f"{guarantee.scope} within a block")
+            return guarantee.also(f"the blocks ({self.blocks[0]}) are independent of each other")
+        return guarantee

@@ -22,6 +22,8 @@ class Weighting(Choice):
     #: Whether `shares` has weights, and whether the study that is tested shapes them.
     gives_weights: ClassVar[bool] = False
     learns: ClassVar[bool] = False
+    #: Whether it needs the z-scores even without a `test`.
+    reads_z: ClassVar[bool] = False
 
     sizes: SizePath
     test: SignedTest | None = None
