@@ -6,6 +6,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+#: The headers that number the two alleles, and leave open which has the effect.
+FIRST_ALLELE, SECOND_ALLELE = "a1 allele1", "a2 allele2 allele0"
 #: The headers of each role, as `key` spells them. An earlier group is preferred to a later one,
 #: and two headers from the same group make a table ambiguous.
 SYNONYMS: dict[str, tuple[str, ...]] = {
@@ -37,12 +39,15 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "loghr loghazardratio",
         "meandifference meandiff difference diff slope",
         "effecta1 betaa1 effectallele1 betaallele1",
+        "effecta2 betaa2 effectallele2 betaallele2",
+        "lnfoldchange lnfc log10fc log10foldchange",
     ),
     "ratio": ("or oddsratio hr hazardratio riskratio rr",),
     "se": (
         "se stderr stderror standarderror lfcse sebeta betase logorse selogor effectse seeffect "
         "slopese aucse seauc",
         "seb bse",
+        "stderrbeta",
     ),
     "z": ("z zscore zstat zvalue zstatistic zval",),
     "t": ("t tstat tvalue tstatistic tscore tval",),
@@ -62,16 +67,23 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "max_size": ("maxsize",),
     "min_power": ("minpower",),
     "group": ("group",),
-    "effect_allele": ("effectallele ea testedallele", "a1 allele1", "al1 codedallele"),
+    "effect_allele": (
+        "effectallele ea testedallele",
+        "assessedallele alleleassessed effallele countedallele testallele",
+        FIRST_ALLELE,
+        "al1 codedallele",
+        "codingallele incallele increasingallele riskallele",
+    ),
     "other_allele": (
         "otherallele noneffectallele nea oa",
-        "a2 allele2 allele0",
+        SECOND_ALLELE,
         "al2 a0 noncodedallele",
+        "noneffallele nonassessedallele noncodingallele decallele nonriskallele baselineallele",
     ),
-    "ref": ("ref",),
-    "alt": ("alt",),
-    "chromosome": ("chromosome chrom chr",),
-    "position": ("basepairlocation pos bp position", "genpos"),
+    "ref": ("ref", "refallele referenceallele"),
+    "alt": ("alt", "altallele alternateallele alternativeallele"),
+    "chromosome": ("chromosome chrom chr", "snpchr seqnames seqname"),
+    "position": ("basepairlocation pos bp position", "genpos", "snppos"),
     "test": (),
     "fpr": ("fpr falsepositiverate 1specificity fpf",),
     "tpr": ("tpr truepositiverate sensitivity sensitivities sens tpf", "recall"),
@@ -86,9 +98,18 @@ NAMES = (
     "symbol genesymbol",
 )
 _ADJUSTED = re.compile(
-    r"(p|pvals?|pvalues?)(adj|adjust|adjusted|corr|corrected|fdr|bh|bonf|bonferroni|holm).*"
+    r"(p|pvals?|pvalues?)(adj|ajust|corr|corrected|fdr|bh|bonf|bonferroni|holm).*"
     r"|(adj|adjusted|corrected|fdr|bh|bonf|bonferroni|holm)+(p|pvals?|pvalues?)?"
     r"|q|qvals?|qvalues?|fwer|svalue"
+)
+#: In a longer header, as in "Ratio Adj. P-Value: A / B". The other words may name a contrast.
+_ADJUSTED_WITHIN = re.compile(r"\b((adj|adjusted|fdr|bh|bonferroni) p|p (adj|adjusted)|q val)")
+_LOGGED = re.compile(
+    r"(neg|negative|minus|m|n)?(log(10|2|e)?|ln)(of)?(p|pvals?|pvalues?)|(p|pval|pvalue)log10"
+)
+_TERM = re.compile(
+    "(model|fixed)?(term|variable|var|param|parm|parameter|predictor|covariate|regressor|factor"
+    r"|coef|coefficient|effect)s?(name|label)?|level\d|index"
 )
 _LIKE_PVALUE = re.compile(r"pval|p.val|(^|[^a-z])(p|logp|sig)($|[^a-z])", re.IGNORECASE)
 #: The words that put a one-sided p-value on the lower side, and on the upper.
@@ -126,6 +147,16 @@ def is_adjusted(header: str) -> bool:
     return bool(_ADJUSTED.fullmatch(key(header)))
 
 
+def is_logged_pvalue(spelled: str) -> bool:
+    """Tell whether a header, as `key` spells it, is that of logged p-values in any base."""
+    return bool(_LOGGED.fullmatch(spelled))
+
+
+def has_adjusted_words(header: str) -> bool:
+    """Tell whether a part of a header names adjusted p-values."""
+    return bool(_ADJUSTED_WITHIN.search(" ".join(words(header))))
+
+
 def words(header: str) -> list[str]:
     """Split a header at its punctuation, and where a capital starts a word."""
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
@@ -138,8 +169,14 @@ def is_like_pvalue(header: str) -> bool:
 
 def side_of(header: str) -> int:
     """Return −1 for a header such as `p_less`, +1 for one such as `pos|p-value`, or else 0."""
-    less, greater = (not side.isdisjoint(words(header)) for side in _SIDES)
+    spelled = re.sub(r"\bneg(ative)? (log|ln)", "", " ".join(words(header)))
+    less, greater = (not side.isdisjoint(spelled.split()) for side in _SIDES)
     return greater - less
+
+
+def is_term(header: str) -> bool:
+    """Tell whether a column with this header, if it holds words, names the terms of a model."""
+    return bool(_TERM.fullmatch(key(header)))
 
 
 def names_ids(header: str) -> bool:

@@ -56,6 +56,14 @@ def test_formulas_are_guarded_in_csv_and_read_back(tmp_path):
     assert list(read_study(tmp_path / "r.csv").ids) == list(FORMULAS["id"])
 
 
+def test_signed_text_that_is_no_number_is_guarded(tmp_path):
+    ids = ["-1-1", "+1+2", "-e1", "-1", "-1e-5", "-"]
+    with pytest.warns(OptallocWarning, match="apostrophe"):
+        write_table(pd.DataFrame({"id": ids, "pvalue": 0.5}), tmp_path / "r.csv")
+    assert list(pd.read_csv(tmp_path / "r.csv")["id"]) == ["'-1-1", "'+1+2", "'-e1", *ids[3:]]
+    assert list(read_study(tmp_path / "r.csv").ids) == ids
+
+
 def test_labels_of_any_kind(capsys):
     write_table(pd.DataFrame({"id": [("a", 1), 2], "status": pd.Categorical(["", "x"])}), "-")
     back = pd.read_csv(io.StringIO(capsys.readouterr().out), keep_default_na=False)

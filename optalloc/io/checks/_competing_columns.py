@@ -11,16 +11,22 @@ from optalloc.io._messages import column_option
 from optalloc.io._vocabulary import key, side_of, words
 from optalloc.io.checks._sample import Sample
 from optalloc.io.columns._headers import Headers
+from optalloc.io.columns._ids import holds_words
 from optalloc.io.columns._pvalues import GIVEN
 from optalloc.io.columns._rows import Rows
-from optalloc.io.sources._cell_values import as_text
+from optalloc.io.columns._statistics import rank_correlation
+from optalloc.io.sources._cell_values import as_text, matches
 
 #: The roles for which agreeing columns are as good as one.
 SETTLED = ("id", "pvalue", "log10_pvalue", "effect", "ratio")
-#: Found in the header of p-values that are adjusted or logged, or that test an assumption.
+#: Found in the header of p-values that test an assumption, or a baseline.
+_SIDE_ISSUE = re.compile(
+    "het|hwe|hardy|miss|shapiro|normal|levene|bartlett|egger|pleio|topsnp|intercept|^q(stat)?p"
+)
+#: Found in the header of p-values that are adjusted or logged, or are proportions.
 _OTHER_USE = re.compile(
-    "adj|fdr|bonf|holm|sidak|hoch|hommel|fwer|benjamini|qval|log|thresh|cutoff|het|hwe|hardy|miss"
-    "|shapiro|normal|levene|bartlett|egger|pleio|topsnp|^p([012]|hat|cases?|controls?)$"
+    "adj|fdr|bonf|holm|sidak|hoch|hommel|fwer|benjamini|qval|log|thresh|cutoff"
+    f"|^p([012]|hat|cases?|controls?)$|{_SIDE_ISSUE.pattern}"
 )
 _OTHER_WORDS = {"q", "qe", "bh", "by", "sig", "corrected", "min", "best", "top", "lead"}
 _PLAINEST = ("p", "pval", "pvals", "pvalue", "pvalues")
@@ -30,6 +36,8 @@ TESTS_IN_ROW = re.compile(
     "(n|num|number)(of)?(vars?|variants|snps?|tests|probes|cpgs)(incis)?"
     "|(top|best|lead)(var|variant|snp|probe|cpg)(id)?"
 )
+#: Fewer statistics than this may all be whole because they were typed.
+_FEWEST_COUNTS = 5
 
 
 def _agree(first: Floats | None, second: Floats | None) -> bool:
@@ -46,6 +54,10 @@ def settle_rivals(rows: Rows) -> None:
         found = headers.candidates(role)
         if len(found) < 2 or role in headers.chosen or not set(found) <= set(rows.columns):
             continue
+        numeric = [i for i in found if role == "effect" and not holds_words(rows.columns[i])]
+        if len(numeric) == 1:
+            headers.settle(role, numeric[0])  # SAS names each term in a column Effect.
+            continue
         if role == "id":
             first, *rest = (as_text(rows.columns[i]) for i in found)
             same = all(first.equals(other) for other in rest)
@@ -61,6 +73,37 @@ def settle_rivals(rows: Rows) -> None:
             headers.settle(role, found[0])
 
 
+def set_aside_counts(rows: Rows) -> None:
+    """Take the role t or z from a column of counts, as is the T of a transmission test."""
+    headers = rows.headers
+    given = [i for role in GIVEN for i in headers.candidates(role)]
+    for role in ("t", "z"):
+        if role not in headers or role in headers.chosen or not given:
+            continue
+        position = headers.only(role)
+        values, p = rows.peek(position, rows.sample), rows.peek(given[0], rows.sample)
+        if values is None or p is None:
+            continue
+        known = values[~np.isnan(values)]
+        whole = known.size >= _FEWEST_COUNTS and ((known >= 0) & (known == np.floor(known))).all()
+        if whole and not abs(rank_correlation(values, p)) > 0.95:
+            headers.release(role)
+            rows.notes.add(f"{rows.name(position)!r} holds counts, and is not used as a statistic.")
+
+
+def set_aside_method_names(rows: Rows) -> None:
+    """Take the role statistic from a column that only names the method, if p-values are given."""
+    headers = rows.headers
+    found = headers.candidates("statistic")
+    if len(found) != 1 or "statistic" in headers.chosen or not any(r in headers for r in GIVEN):
+        return
+    if (
+        holds_words(rows.columns[found[0]])
+        and matches(as_text(rows.columns[found[0]]), r"^\pL").all()
+    ):
+        headers.release("statistic")
+
+
 def other_pvalues(headers: Headers) -> list[int]:
     """Return the columns of an unknown table that might be the p-values instead."""
     if headers.format != "plain" or "pvalue" not in headers or "pvalue" in headers.chosen:
@@ -71,6 +114,40 @@ def other_pvalues(headers: Headers) -> list[int]:
         for i, name in names.items()
         if not (_OTHER_USE.search(key(name)) or _OTHER_WORDS & set(words(name)) or side_of(name))
     ]
+
+
+def other_sets(headers: Headers) -> list[int]:
+    """Return the p-values of further tests that have an effect or a statistic of their own."""
+    own = (header for role in GIVEN for header in headers.record.roles.get(role, ()))
+    if not headers.chosen.isdisjoint(GIVEN) or any(map(headers.spelled, own)):
+        return []
+    names = {i: headers.table.headers[i] for i in headers.others if i not in headers.misleading}
+    like = {*headers.like_pvalues(), *filter(headers.has_own_se, names)}
+    return [
+        i
+        for i, name in names.items()
+        if i in like and not (_SIDE_ISSUE.search(key(name)) or side_of(name)) and headers.set_of(i)
+    ]
+
+
+def require_one_set(rows: Rows) -> None:
+    """Refuse a table with two sets of results: the plainer may be a copy of the program's input."""
+    headers = rows.headers
+    role = "pvalue" if "pvalue" in rows else "log10_pvalue"
+    if role not in rows:
+        return
+    rivals = []
+    for position in other_sets(headers):
+        other = rows.peek(position, rows.sample)
+        if other is not None and not _agree(rows[role][rows.sample], other):
+            rivals.append(position)
+    if rivals:
+        raise ValueError(
+            "the table has several sets of results, with the p-values "
+            f"{headers.listed([headers.only(role), *rivals])}. One may be a copy of the program's "
+            f"input. Choose the test to decide with {column_option('pvalue')}: its own effect and "
+            "standard error are then used"
+        )
 
 
 def require_one_pvalue(rows: Rows, seen: Sample) -> None:

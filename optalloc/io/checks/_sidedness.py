@@ -71,7 +71,8 @@ def why_undirected(rows: Rows, seen: Sample, signs: Floats | None, two_sided: bo
     if seen.are_too_large():
         return (
             "The p-values are far larger than the effects and their statistic imply, as for tests "
-            f"against a threshold, or of the best of many. A true null may then have a sign, "
+            f"against a threshold, of the best of many, or after an adjustment. A true null may "
+            f"then have a sign, "
             f"{_AS_THEY_ARE}."
         )
     if seen.are_halved():

@@ -11,6 +11,7 @@ from optalloc._inputs import Floats
 from optalloc._numerics import two_sided_z
 from optalloc.io.columns._headers import Headers
 from optalloc.io.columns._rows import Rows
+from optalloc.io.columns._statistics import rounding
 
 _ADJUSTED = re.compile(".*(adj|fdr|bonf|holm|qval).*|bh|q")
 #: A panel of fewer hypotheses than this may well have no null among them.
@@ -71,16 +72,6 @@ def _has_edge(values: Floats) -> bool:
     return bool(np.mean(values <= least + (middle - least) / 3) >= 0.1)
 
 
-def _rounding(values: Floats) -> Floats:
-    """Return half a unit of the last digit, if the values were rounded to few."""
-    some = values[:: max(values.size // 200, 1)]
-    for places in range(1, 7):
-        if np.allclose(some, some.round(places), rtol=1e-9, atol=0):
-            return np.full(values.size, 0.5 * 10.0**-places)
-    digits = max(len(f"{x:.5e}".split("e")[0].rstrip("0")) - 1 for x in some)
-    return 5 * 10 ** (np.floor(np.log10(values)) - digits)
-
-
 def _adjusted_for(rows: Rows, position: int, p: Floats, listed: int) -> int | None:
     """Return the size of the family that was adjusted for: `listed` for the table's own rows.
 
@@ -102,7 +93,7 @@ def _adjusted_for(rows: Rows, position: int, p: Floats, listed: int) -> int | No
     if not telling.any():
         return None
     p, adjusted, rank = p[telling], adjusted[telling], rank[telling]
-    factor = (adjusted - _rounding(adjusted)) / (p + _rounding(p))
+    factor = (adjusted - rounding(adjusted)) / (p + rounding(p))
     steps = np.diff(adjusted)[np.diff(p) > 0]
     if steps.size and np.mean(steps < 0) > 0.02:
         return None  # Weighted, or adjusted group by group.

@@ -10,13 +10,16 @@ import pyarrow.compute as pc
 from optalloc._inputs import Floats
 from optalloc._numerics import log
 from optalloc.io._messages import column_option
-from optalloc.io._vocabulary import key
+from optalloc.io._vocabulary import key, words
 from optalloc.io.columns._effects import score_of
 from optalloc.io.columns._headers import Headers
+from optalloc.io.columns._ids import holds_words
 from optalloc.io.columns._pvalues import PAIR
 from optalloc.io.columns._rows import Rows
+from optalloc.io.columns._sets import DIRECTION
 from optalloc.io.columns._statistics import rank_correlation
 from optalloc.io.sources._cell_values import MISSING, among, as_text, flags, is_numeric
+from optalloc.io.sources._table import is_number
 
 #: Weak results all of one sign, if so many, have a chance of one in a billion.
 _ONE_SIGNED = 30
@@ -27,18 +30,40 @@ _FOLD = re.compile("fc|foldchange|ratio|expcoef|expb|expbeta|irr")
 _SIGNED = re.compile(
     r"(avg|mean|median)?(log2?fc|log2?fold|log2?ratio|lfc).*|avgdiff|methdiff|deltabeta|deltapsi"
     r"|dpsi|(pearson|spearman|kendall)?s?(r|rho|cor|corr|correlation)|cohens?d|hedges?g|smd"
-    rf"|teststat|direction|sign|{_FOLD.pattern}"
+    rf"|teststat|direction|regulation|sign|{_FOLD.pattern}"
 )
+#: Words that may name an effect. Its sign is used only if the p-values bear that out.
+_EFFECT_WORDS = re.compile(
+    r"\b(fc|lfc|logfc|fold|foldchange|ratio|diff|difference|delta|change|beta|coef|coefficient"
+    r"|estimate|est|effect|effsize|slope|score|nes|or|hr)\b"
+)
+_RATIO_WORDS = re.compile(r"^(?!.*\b(log|ln)).*\b(fc|fold|foldchange|ratio|or|hr)\b")
+_SPREAD_WORDS = re.compile(r"\b(se|sd|err|error|var|abs|ci|lower|upper|p|pval|pvalue|allele)\b")
+#: The rank correlation between an effect's size and its p-value is below this.
+_TELLING = -0.3
+#: On fewer rows than this, a correlation shows nothing.
+_FEWEST = 8
+_FIRST_ROWS = 1000
 _WORDS = {1: ("up", "+", "positive", "pos"), -1: ("down", "-", "negative", "neg")}
 _SOURCES = ("effect", "ratio", "auc", "z", "t", PAIR[0])
 
 
 def possible_directions(headers: Headers) -> list[int]:
     """Return the columns in which to look for a direction, if no role is sure to give one."""
-    if headers.record.unsigned or any(role in headers for role in _SOURCES):
+    # A column t may yet turn out to hold counts.
+    if headers.record.unsigned or any(role in headers for role in _SOURCES if role != "t"):
         return []
-    rest = [i for i in headers.others if i not in headers.misleading][:_SEARCHED]
-    return list(dict.fromkeys(headers.matching(_SIGNED) + rest))
+    if DIRECTION in headers.own_set:
+        return headers.own_set[DIRECTION]
+    rest = [i for i in headers.others if i not in headers.misleading]
+    hinted = [i for i in rest if _hints_at_effect(headers.table.headers[i])][:_SEARCHED]
+    unnamed = [] if "t" in headers else rest[:_SEARCHED]
+    return list(dict.fromkeys(headers.matching(_SIGNED) + hinted + unnamed))
+
+
+def _hints_at_effect(header: str) -> bool:
+    spelled = " ".join(words(header))
+    return bool(_EFFECT_WORDS.search(spelled)) and not _SPREAD_WORDS.search(spelled)
 
 
 def read_signs(rows: Rows, effect: Floats | None, pvalues: Floats) -> Floats | None:
@@ -133,27 +158,96 @@ def _signs_in(rows: Rows, position: int) -> Floats | None:
     return up * 1.0 - down if known.all() and up.any() and down.any() else None
 
 
+def _centred(values: Floats) -> Floats:
+    """Return values whose null is 0: the logarithm of those that are never negative."""
+    return values if (values < 0).any() else log(values)
+
+
+def _follows_pvalues(values: Floats, pvalues: Floats) -> bool:
+    """Tell whether p-values fall as values move away from 0, in each direction."""
+    sides = [values < 0, values > 0]
+    return all(side.any() for side in sides) and all(
+        side.sum() < _FEWEST or rank_correlation(np.abs(values[side]), pvalues[side]) < _TELLING
+        for side in sides
+    )
+
+
+def _borne_out(rows: Rows, position: int, pvalues: Floats) -> Floats | None:
+    """Return the directions in a column whose header only hints at them, if its numbers agree."""
+    some = rows.peek(position, rows.sample)
+    if some is None or not _follows_pvalues(_centred(some), pvalues[rows.sample]):
+        return None
+    if not (some < 0).any() and not _RATIO_WORDS.search(" ".join(words(rows.name(position)))):
+        return None
+    values = rows.peek(position)
+    return None if values is None else _sign(_centred(values))
+
+
 def _from_other_columns(rows: Rows, pvalues: Floats) -> Floats | None:
     """Return the signs of a column such as `rho`. Say so if a signed column is left unused."""
     headers = rows.headers
-    named = [i for i in headers.matching(_SIGNED) if i in rows.columns]
+    possible = [i for i in possible_directions(headers) if i in rows.columns]
+    named = [i for i in headers.matching(_SIGNED) if i in possible]
     found = {i: signs for i in named if (signs := _signs_in(rows, i)) is not None}
-    if found:
-        first, signs = next(iter(found.items()))
-        if all((signs * other >= 0).all() for other in found.values()):
+    hinted = {
+        i: signs
+        for i in possible
+        if i not in found and _hints_at_effect(rows.name(i))
+        if (signs := _borne_out(rows, i, pvalues)) is not None
+    }
+    if found or hinted:
+        first, signs = next(iter((found or hinted).items()))
+        # Two estimates of a weak effect may differ in sign, but not those of a strong one.
+        strong = pvalues <= np.nanquantile(pvalues, 0.25)
+        same = all((signs * other >= 0).all() for other in found.values())
+        if same and all(np.mean((signs * other)[strong] < 0) < 0.1 for other in hinted.values()):
             rows.notes.add(f"The directions are those of {rows.name(first)!r}.")
             return signs
-    unused, telling = list(found), bool(found)
-    for i in possible_directions(headers):
-        values = None if i in found else rows.peek(i, rows.sample)
-        if values is not None and (values < 0).any() and (values > 0).any():
-            unused.append(i)
-            telling |= rank_correlation(np.abs(values), pvalues[rows.sample]) < -0.3
-    if unused:
-        name = rows.name(unused[0]) if len(unused) == 1 else None
-        # A known program's table without an effect is that of a test with no direction.
-        (rows.notes.warn if telling and headers.format == "plain" else rows.notes.add)(
-            f"No direction is used, though there are signs in {headers.listed(unused)}. If that "
-            f"is the direction of a two-sided test, give {column_option('effect', name)}."
-        )
+    _report_unused(rows, [*found, *hinted], possible, pvalues[rows.sample])
     return None
+
+
+def _is_garbled(rows: Rows, position: int) -> bool:
+    """Tell whether a column that may be the effect holds numbers mixed with something else."""
+    column = rows.columns[position]
+    if not _hints_at_effect(rows.name(position)) or not holds_words(column):
+        return False
+    return bool(
+        np.mean([is_number(cell) for cell in as_text(column[:_FIRST_ROWS]).to_pylist()]) > 0.25
+    )
+
+
+def _is_like_ratio(values: Floats) -> bool:
+    return not (values < 0).any() and min((values < 1).sum(), (values > 1).sum()) >= _FEWEST
+
+
+def _report_unused(rows: Rows, rivals: list[int], possible: list[int], pvalues: Floats) -> None:
+    """Name the columns that may hold a direction, with a warning if one seems to."""
+    unused, telling, role = list(rivals), bool(rivals), "effect"
+    for position in possible:
+        values = None if position in rivals else rows.peek(position, rows.sample)
+        if values is None:
+            if position not in rivals and _is_garbled(rows, position):
+                rows.notes.warn(
+                    f"No direction is used, since some cells of {rows.name(position)!r} are not "
+                    f"numbers. To see which, give {column_option('effect', rows.name(position))}."
+                )
+            continue
+        if (values < 0).any() and (values > 0).any():
+            unused.append(position)
+            telling |= rank_correlation(np.abs(values), pvalues) < _TELLING
+        elif _is_like_ratio(values) and _follows_pvalues(log(values), pvalues):
+            unused.append(position)
+            telling, role = True, "ratio"
+    if not unused:
+        return
+    advice = column_option(role, rows.name(unused[0])) if len(unused) == 1 else None
+    sentence = (
+        f"No direction is used, though there are signs in {rows.headers.listed(unused)}. If that "
+        f"is the direction of a two-sided test, give {advice or column_option('effect')}."
+    )
+    # A known program's table without an effect is that of a test with no direction.
+    if telling and (rivals or rows.headers.format == "plain"):
+        rows.notes.warn(sentence)
+    else:
+        rows.notes.add(sentence)

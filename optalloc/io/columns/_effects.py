@@ -28,6 +28,24 @@ def score_of(rows: Rows, at: slice = slice(None)) -> Floats | None:
     return rows.peek(found[0], at) if len(found) == 1 else None
 
 
+def sampled_statistic(rows: Rows) -> tuple[Floats, Floats]:
+    """Return the size of each sampled row's z or t, and its df. Either is NaN where unknown."""
+    at = rows.sample
+    nothing = np.full(len(range(len(rows))[at]), np.nan)
+    numbers = {role: values[at] for role, values in rows.parsed().items()}
+    score = score_of(rows, at)
+    with np.errstate(all="ignore"):
+        if score is not None and ("z" in rows or "t" in rows):
+            t = score
+        elif "se" in numbers and "effect" in numbers:
+            t = numbers["effect"] / numbers["se"]
+        elif "se" in numbers and "ratio" in numbers:
+            t = np.log(numbers["ratio"]) / numbers["se"]
+        else:
+            t = score if score is not None and (score < 0).any() else nothing
+    return np.where(np.isfinite(t), np.abs(t), np.nan), numbers.get("df", nothing)
+
+
 def read_effect(rows: Rows, log_pvalues: Floats | None) -> Floats | None:
     """Return the effect, the log of a ratio under whatever header, or an AUC less one half."""
     if "auc" in rows:

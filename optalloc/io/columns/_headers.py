@@ -13,11 +13,15 @@ from optalloc.io._vocabulary import (
     KNOWN,
     NAMES,
     SYNONYMS,
+    has_adjusted_words,
     is_adjusted,
     is_like_pvalue,
+    is_logged_pvalue,
     key,
     side_of,
+    words,
 )
+from optalloc.io.columns._sets import STATISTICS, Sets, is_logged
 from optalloc.io.formats import FORMATS, PLAIN, Format
 from optalloc.io.sources._table import Scorer, Table
 
@@ -39,7 +43,7 @@ def scorer(columns: Columns) -> Scorer:
     known = KNOWN | named - {""}
     # A header with words of the user's in it would otherwise count only once split at its spaces.
     marks = (header for record in FORMATS for marks in record.marks for header in marks)
-    worded = re.compile("|".join(translate(_pattern(header)) for header in marks if "*" in header))
+    worded = re.compile("|".join(translate(_pattern(header)) for header in marks if " " in header))
     return lambda row: sum(
         k in known or is_adjusted(k) or bool(worded.match(k)) for k in set(map(key, row))
     )
@@ -89,7 +93,12 @@ class Headers:
         claimed = {*self.names, *table.labels}.union(*self._candidates.values())
         #: The columns with no role.
         self.others = [i for i in range(len(self._keys)) if i not in claimed]
+        #: The columns that share a label with the p-values, by role.
+        self.own_set: dict[str, list[int]] = {}
+        self._sets = Sets(table.headers)
         self._pair_sides()
+        self._find_labelled_pvalues()
+        self._join_set()
 
     def _recognised(self) -> Format:
         fits = [
@@ -135,6 +144,48 @@ class Headers:
                     if role not in self.chosen:
                         self.settle(role, position)
 
+    def _find_labelled_pvalues(self) -> None:
+        """Take `pval_EUR` beside its own effect, or `-log(p)`, if nothing else could be meant."""
+        headers = self.table.headers
+        if "pvalue" in self and "pvalue" in self.chosen:
+            (position,) = self.candidates("pvalue")
+            if is_logged(headers[position]) and "log10_pvalue" not in self.chosen:
+                self.release("pvalue")
+                self.settle("log10_pvalue", position)
+            return
+        roles = ("pvalue", "log10_pvalue", "pvalue_less", "pvalue_greater")
+        if any(role in self or role in self.chosen for role in roles):
+            return
+        like = [i for i in self.like_pvalues() if i not in self.misleading]
+        like = [i for i in like if "intercept" not in words(headers[i])]
+        if len(like) != 1 or side_of(headers[like[0]]):
+            return
+        (position,) = like
+        rival = any(role in self for role in ("effect", "ratio", "z", "t"))
+        if is_logged_pvalue(self._keys[position]) or (self.set_of(position) and not rival):
+            self.settle("log10_pvalue" if is_logged(headers[position]) else "pvalue", position)
+
+    def set_of(self, pvalue: int) -> dict[str, list[int]]:
+        """Return the columns with no role that share a label with a column of p-values."""
+        return self._sets.of(pvalue, lambda i: i in self.others and i not in self.misleading)
+
+    def _join_set(self) -> None:
+        """Read the p-values with the effect and statistic of their own set, if they have one."""
+        role = "pvalue" if "pvalue" in self else "log10_pvalue"
+        found = self.candidates(role)
+        own = self.set_of(found[0]) if len(found) == 1 else {}
+        if not own:
+            return
+        # A new test of the same estimate, such as a moderated t, has no effect of its own.
+        replaced = ["pvalue", "log10_pvalue", "se", "df", "chisq", *STATISTICS]
+        if not own.keys() <= {*STATISTICS, "se", "df"}:
+            replaced += ["effect", "ratio"]
+        self.own_set = own
+        for other in set(replaced) - self.chosen - {role}:
+            self.release(other)
+            if other in own:
+                self.settle(other, *own[other])
+
     def _given(self, role: str, choice: str | Sequence[str]) -> list[int]:
         if role == "id" and isinstance(choice, str) and not self._called(choice):
             choice = choice.split("+")
@@ -154,10 +205,14 @@ class Headers:
             raise ValueError(f"{len(found)} columns are called {header!r}: rename all but one")
         return found[0]
 
-    def settle(self, role: str, position: int) -> None:
-        """Give a role to one column."""
-        self._candidates[role] = [position]
-        self.others = [i for i in self.others if i != position]
+    def settle(self, role: str, *positions: int) -> None:
+        """Give a role to these columns only."""
+        self._candidates[role] = sorted(positions)
+        self.others = [i for i in self.others if i not in positions]
+
+    def release(self, role: str) -> None:
+        """Leave a role without a column."""
+        self._candidates.pop(role, None)
 
     def __contains__(self, role: str) -> bool:
         return role in self._candidates
@@ -187,7 +242,16 @@ class Headers:
 
     def like_pvalues(self) -> list[int]:
         """Return the columns with no role whose headers suggest raw p-values, as `p_lrt` does."""
-        return [i for i in self.others if is_like_pvalue(self.table.headers[i])]
+        names = {i: self.table.headers[i] for i in self.others}
+        like = [
+            i for i, name in names.items() if is_like_pvalue(name) or is_logged_pvalue(key(name))
+        ]
+        # Beside an effect of its own, p_adj is adjusted for covariates and not for multiplicity.
+        return [i for i in like if not has_adjusted_words(names[i]) or self.has_own_se(i)]
+
+    def has_own_se(self, pvalue: int) -> bool:
+        """Tell whether a column of p-values has an effect and an se with the same label."""
+        return "se" in self.set_of(pvalue)
 
     def matching(self, pattern: re.Pattern[str]) -> list[int]:
         """Return the columns with no role whose headers, as `key` spells them, fit a pattern."""

@@ -11,9 +11,17 @@ import pyarrow.compute as pc
 from optalloc._display import counted
 from optalloc._inputs import a_few
 from optalloc.io._messages import clipped, column_option, where_option
+from optalloc.io._vocabulary import is_term, key
 from optalloc.io.columns._headers import Headers
 from optalloc.io.columns._rows import Rows
-from optalloc.io.columns._variants import located, position_ids
+from optalloc.io.columns._serials import (
+    are_found_anew,
+    interval_columns,
+    is_about_genes,
+    is_serial,
+    name_columns,
+)
+from optalloc.io.columns._variants import holds_coordinates, located, place_ids, position_ids
 from optalloc.io.sources._cell_values import (
     MISSING,
     among,
@@ -31,11 +39,16 @@ from optalloc.io.sources._unique import is_unique
 #: Headers of what tells apart the tests of one gene or variant.
 _CONTEXT = (
     "contrast comparison cluster clusterid celltype tissue timepoint condition group label term "
-    "exposure outcome trait phenotype phenotypeid pheno moleculartraitid groupid geneid gene"
+    "exposure outcome trait phenotype phenotypeid pheno moleculartraitid groupid geneid gene "
+    "strand"
 )
 _ID_OPTION = "identify a row with columns={'id': [HEADER, ...]} (--column id=HEADER+HEADER)"
 _NUMBERED = r"^(.*\pL.*?)\.+\d+$"
 _DATE = r"^(\d{1,2}-(Mar|Sep|Oct|Dec)|\d{4}-\d\d-\d\d 00:00:00)$"
+#: A panel of no more genes than this may hold only the first Entrez ids, which are small.
+_PANEL = 50
+#: So many cells at the top of a column show what kind it is.
+_FIRST_ROWS = 10_000
 #: Spreadsheets hold about this many rows, so longer tables have not been through one.
 _SHEET_ROWS = 1 << 20
 
@@ -55,6 +68,8 @@ def context_columns(headers: Headers) -> list[int]:
     named = [
         i for header in headers.record.within or _CONTEXT.split() for i in headers.spelled(header)
     ]
+    if not headers.record.within:
+        named += [i for i, header in enumerate(headers.table.headers) if is_term(header)]
     return list(dict.fromkeys(named))
 
 
@@ -62,7 +77,7 @@ def holds_words(column: Column) -> bool:
     """Tell whether a column has text in it, as against numbers and missing values."""
     if is_numeric(column) or pa.types.is_nested(column.type):
         return False
-    top = as_text(column[:10_000])
+    top = as_text(column[:_FIRST_ROWS])
     numbers = matches(top, r"(?i)^[-+−<>]?(\d*[.,]?\d+(e[-+−]?\d+)?|inf)$")
     return not (numbers | flags(among(top, MISSING))).all()
 
@@ -110,6 +125,88 @@ def _choose(rows: Rows, has_alleles: bool) -> int | None:
     return labels[0]
 
 
+def _lasting(rows: Rows, has_alleles: bool) -> tuple[int | None, list[int]]:
+    """Return the column of ids, or else the starts and ends that name a row in any study."""
+    headers = rows.headers
+    ends = [i for i in interval_columns(headers) if i in rows.columns]
+    ends = [i for i in ends if holds_coordinates(rows.columns[i])]
+    if ends and not _has_own_ids(rows, ends):
+        return None, ends
+    position = _choose(rows, has_alleles)
+    if position is None:
+        return None, []
+    serial = is_serial(rows, position, may_be_entrez=False)
+    if ends and (serial or are_found_anew(rows, position)):
+        if _tell_apart(rows, place_ids(rows, ends), position):
+            _note_serial(rows, position)
+            return None, ends
+    elif ends and _falls_short(rows, position) and is_unique(place_ids(rows, ends)):
+        return None, ends  # such as the nearest gene of each peak
+    if serial:
+        return _instead_of_serial(rows, position, bool(ends)), []
+    return position, []
+
+
+def _instead_of_serial(rows: Rows, position: int, has_ends: bool) -> int | None:
+    """Return the column that names the rows which `position` numbers, or None for their places."""
+    headers = rows.headers
+    names = [i for i in name_columns(headers) if i in rows.columns and holds_words(rows.columns[i])]
+    usable = names
+    if not is_serial(rows, position, may_be_entrez=True):
+        usable = [i for i in names if not is_about_genes(rows.name(i))]
+        names = names if len(rows) > _PANEL else usable
+    better = next((i for i in usable if _names_rows(rows, i)), None)
+    if better is not None or located(headers):
+        _note_serial(rows, position)
+        return better
+    # A few recurring labels, such as the terms of a model, do not name what is numbered.
+    varied = [i for i in names if len(pc.unique(as_text(rows.columns[i]))) > 0.2 * len(rows)]
+    if varied or has_ends:
+        rows.notes.warn(
+            f"{rows.name(position)!r} seems to number the rows of one run, so that another study "
+            f"may give the same number to another row. Whether or not it does, name the "
+            f"columns that {_ID_OPTION}."
+        )
+    return position
+
+
+def _has_own_ids(rows: Rows, ends: list[int]) -> bool:
+    """Tell whether any column but the coordinates could name the rows."""
+    headers = rows.headers
+    if "id" in headers or headers.names or located(headers):
+        return True
+    if any(not is_serial(rows, i, may_be_entrez=False) for i in headers.table.labels):
+        return True
+    words = [i for i in headers.others if i not in ends and holds_words(rows.columns[i])]
+    return any(is_unique(as_text(rows.columns[i])) for i in words[:1])
+
+
+def _note_serial(rows: Rows, position: int) -> None:
+    name = rows.name(position)
+    rows.notes.add(
+        f"{name!r} seems to number the rows of one run, so it is not the id. If it means the same "
+        f"in every study, give {column_option('id', name)}."
+    )
+
+
+def _falls_short(rows: Rows, position: int) -> bool:
+    """Tell whether a column fails to name the rows, as already its first cells suggest."""
+    top = as_text(rows.columns[position][:_FIRST_ROWS])
+    return not is_unique(top) and not _names_rows(rows, position)
+
+
+def _names_rows(rows: Rows, position: int) -> bool:
+    """Tell whether a column has a name for every row, and tells the rows apart."""
+    text = as_text(rows.columns[position])
+    return not pc.any(among(text, ["", "NA"])).as_py() and _tell_apart(rows, text, position)
+
+
+def _tell_apart(rows: Rows, ids: Column, position: int) -> bool:
+    """Tell whether ids are unique, if need be with their context, other than `position`."""
+    context = [i for i in context_columns(rows.headers) if i != position and i in rows.columns]
+    return is_unique(ids) or is_unique(_extended(rows, ids, _varying(rows, context)))
+
+
 def _numbers_repeats(rows: Rows, row_names: int, position: int) -> bool:
     """Tell whether row names are a column's cells, made unique by order as R makes GENE.1."""
     if position not in rows.columns or not holds_words(rows.columns[position]):
@@ -146,12 +243,21 @@ def cleaned_ids(rows: Rows, position: int) -> Column:
     return composed(ids).cast(pa.large_string())
 
 
-def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
-    """Return one unique id for each row."""
+def read_ids(
+    rows: Rows, effect: Column | None, other: Column | None, *, lasting: bool = False
+) -> Column:
+    """Return one unique id for each row. A `lasting` one must name it in another study too."""
     headers = rows.headers
     parts = headers.candidates("id") if "id" in headers.chosen else []
-    position = parts[0] if parts else _choose(rows, effect is not None)
-    if position is None:
+    if lasting and not parts:
+        position, ends = _lasting(rows, effect is not None)
+    else:
+        position, ends = parts[0] if parts else _choose(rows, effect is not None), []
+    if ends:
+        ids = place_ids(rows, ends)
+        _require_places(rows, ids)
+        rows.notes.add(f"The ids are made of coordinates, as in {ids[0].as_py()!r}.")
+    elif position is None:
         ids = position_ids(rows, effect, other)
         rows.notes.add(f"There is no id column: ids such as {ids[0].as_py()!r} give the position.")
     else:
@@ -182,6 +288,17 @@ def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
     return rows.ids
 
 
+def _require_places(rows: Rows, ids: Column) -> None:
+    """Refuse a row without a chromosome and whole coordinates, as one of units or totals is."""
+    wrong = ~matches(ids, r"(?s)^.+:\d+(-\d+)*$") | matches(ids, "^(TOTALS?|SUM):")
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"row {rows.row_number(row):,} has the coordinates {clipped(ids[row].as_py())!r}, "
+            f"which name no place: mend or remove it, or name the ids with {column_option('id')}"
+        )
+
+
 def _warn_of_numbering(rows: Rows, ids: Column) -> None:
     """Warn of ids such as GENE.1 beside GENE, by which R tells repeats apart."""
     some = ids.take(np.arange(0, len(ids), rows.sample.step))
@@ -197,7 +314,10 @@ def _warn_of_numbering(rows: Rows, ids: Column) -> None:
 
 
 def _varying(rows: Rows, positions: list[int]) -> list[int]:
-    return [i for i in positions if len(pc.unique(as_text(rows.columns[i]))) > 1]
+    """Return the columns with several values, but not an `effect` or `index` that holds numbers."""
+    terms = [i for i in positions if is_term(rows.name(i)) and key(rows.name(i)) != "term"]
+    usable = [i for i in positions if i not in terms or holds_words(rows.columns[i])]
+    return [i for i in usable if len(pc.unique(as_text(rows.columns[i]))) > 1]
 
 
 def _extended(rows: Rows, ids: Column, positions: list[int]) -> Column:

@@ -10,6 +10,7 @@ from optalloc._inputs import Floats
 from optalloc._numerics import LOG_2
 from optalloc.io._messages import column_option
 from optalloc.io._vocabulary import is_adjusted
+from optalloc.io.columns._logged import logged_pvalues, seem_logged
 from optalloc.io.columns._rows import Rows
 from optalloc.io.columns._statistics import (
     chi_squared_log_p,
@@ -65,7 +66,8 @@ def _plain_pvalues(rows: Rows, role: str) -> tuple[Floats, Floats]:
     numbers = rows.numbers(role)
     pvalues = numbers.values
     rows.require(role, (pvalues >= 0) & (pvalues <= 1), "is not a p-value between 0 and 1")
-    if is_adjusted(rows.used[role]):
+    # Beside an se of its own, p_adj is adjusted for covariates and not for multiplicity.
+    if is_adjusted(rows.used[role]) and "se" not in rows.headers.own_set:
         rows.notes.warn(f"{rows.used[role]!r} seems adjusted, but raw p-values are needed.")
     if numbers.below.size:
         rows.notes.warn(f"Censored p-values are read as their bounds: {rows.named(numbers.below)}.")
@@ -76,22 +78,6 @@ def _plain_pvalues(rows: Rows, role: str) -> tuple[Floats, Floats]:
             f"Censored p-values such as >0.05 are read as 1: {rows.named(numbers.above)}."
         )
     return pvalues, logarithms(numbers)
-
-
-def _logged_pvalues(rows: Rows) -> Floats:
-    """Return log p from a column of log10 p or of −log10 p: the sign tells which."""
-    numbers = rows.numbers("log10_pvalue")
-    values = numbers.values
-    negated = (values > 0).sum() >= (values < 0).sum()
-    side = values if negated else -values
-    rows.require("log10_pvalue", side >= 0, "has the other sign, and so gives a p-value above 1")
-    if numbers.below.size + numbers.above.size:
-        side[numbers.below if negated else numbers.above] = 0
-        censored = np.union1d(numbers.below, numbers.above)
-        rows.notes.warn(
-            f"Censored p-values are read as their upper bounds: {rows.named(censored)}."
-        )
-    return -np.log(10) * side
 
 
 def _paired_pvalues(rows: Rows) -> tuple[Floats, Floats]:
@@ -114,38 +100,13 @@ def given_pvalues(rows: Rows) -> tuple[Floats, Floats]:
     """Return the table's own p-values and their logarithms."""
     if PAIR[0] in rows:
         return _paired_pvalues(rows)
-    if "pvalue" not in rows:
-        log_pvalues = _logged_pvalues(rows)
+    if "pvalue" not in rows or seem_logged(rows):
+        log_pvalues = logged_pvalues(rows, "pvalue" if "pvalue" in rows else "log10_pvalue")
         return np.exp(log_pvalues), log_pvalues
     pvalues, log_pvalues = _plain_pvalues(rows, "pvalue")
     if "log10_pvalue" in rows:
-        logged = _logged_pvalues(rows)
+        logged = logged_pvalues(rows, "log10_pvalue")
         lost = ~(pvalues >= np.finfo(float).tiny) & ~np.isnan(logged)
         log_pvalues[lost] = logged[lost]
         pvalues = np.where(np.isnan(pvalues), np.exp(log_pvalues), pvalues)
     return pvalues, log_pvalues
-
-
-def fill_zeros(rows: Rows, statistic: Statistic | None, log_pvalues: Floats) -> None:
-    """Give the logarithm of a p-value of 0 the magnitude that the statistic implies."""
-    zeros = np.flatnonzero(np.isneginf(log_pvalues))
-    if statistic is not None and zeros.size:
-        # A zero has underflowed or, if the statistic explains the other rows, been rounded.
-        limit = np.log(5e-4 if _agrees(rows, statistic, log_pvalues) else 1e-300)
-        implied = statistic.log_p(zeros)
-        log_pvalues[zeros] = np.where(implied < limit, implied, -np.inf)
-        if (implied < limit).any():
-            rows.notes.add(
-                "A p-value of 0 takes its magnitude from the statistic: "
-                f"{rows.named(zeros[implied < limit])}."
-            )
-        zeros = zeros[~(implied < limit)]
-    if zeros.size:
-        rows.notes.add(f"A p-value of exactly 0, of unknown magnitude: {rows.named(zeros)}.")
-
-
-def _agrees(rows: Rows, statistic: Statistic, log_pvalues: Floats) -> bool:
-    """Tell whether the p-values are the two-sided ones of the statistic."""
-    implied, own = statistic.log_p(rows.sample), log_pvalues[rows.sample]
-    known = np.isfinite(implied) & np.isfinite(own)
-    return bool(np.count_nonzero(np.abs(own[known] - implied[known]) < 0.1) > 0.8 * known.sum())

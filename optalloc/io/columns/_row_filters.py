@@ -53,6 +53,7 @@ def keep_where(rows: Rows, where: Mapping[str, list[str]]) -> None:
             f"{counted(int((~kept).sum()), 'row')}."
         )
         rows.keep(kept)
+        rows.filtered.add(position)
 
 
 def keep_main_test(rows: Rows) -> None:

@@ -47,6 +47,8 @@ class Rows:
         self.ids: Column | None = None
         #: The header of each role that has been read.
         self.used: dict[str, str] = {}
+        #: The columns by which the caller chose the rows.
+        self.filtered: set[int] = set()
         self._numbers: dict[str, Numbers] = {}
         #: Once rows are dropped, where each of the others stood.
         self._origin: np.ndarray | None = None

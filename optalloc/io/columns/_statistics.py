@@ -11,6 +11,8 @@ from optalloc._numerics import elementwise, log, two_sided_log_p
 
 #: Below this, a tail comes from the first term of its continued fraction.
 _FAR = 1e-290
+#: The degrees of freedom that are tried where a table gives none.
+_USUAL_DF = np.r_[np.arange(2, 12, 0.5), np.geomspace(12, 500, 20), np.inf]
 
 
 def normal_log_p(z: Floats) -> Floats:
@@ -33,6 +35,12 @@ def student_log_p(t: Floats, df: Floats) -> Floats:
     return result
 
 
+def possible_log_p(t: Floats, df: Floats) -> Floats:
+    """Return a row of log p-values for each usual df, which stands in where `df` is missing."""
+    tried = np.where(df > 0, df, _USUAL_DF[:, None])
+    return student_log_p(np.tile(t, _USUAL_DF.size), tried.ravel()).reshape(tried.shape)
+
+
 def chi_squared_log_p(statistic: Floats, df: Floats) -> Floats:
     """Return log P(χ² ≥ statistic)."""
     tail = special.chdtrc(df, statistic)
@@ -52,6 +60,16 @@ def rank_correlation(x: Floats, y: Floats) -> float:
     """Return Spearman's correlation on the rows that have both values, or NaN if there is none."""
     ranks = pd.DataFrame({"x": x, "y": y}).dropna().rank()
     return float(ranks.corr().to_numpy()[0, 1])
+
+
+def rounding(values: Floats) -> Floats:
+    """Return half a unit of the last digit, if the positive values were rounded to few."""
+    some = values[:: max(values.size // 200, 1)]
+    for places in range(1, 7):
+        if np.allclose(some, some.round(places), rtol=1e-9, atol=0):
+            return np.full(values.size, 0.5 * 10.0**-places)
+    digits = max(len(f"{x:.5e}".split("e")[0].rstrip("0")) - 1 for x in some)
+    return 5 * 10 ** (np.floor(np.log10(values)) - digits)
 
 
 def z_for_power(power: Floats, level: Floats) -> Floats:

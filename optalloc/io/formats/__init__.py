@@ -9,6 +9,6 @@ from optalloc.io.formats._format import Format
 
 FORMATS = (*expression.FORMATS, *genetics.FORMATS, *qtl.FORMATS, *proteins_and_screens.FORMATS)
 #: The record of a table that fits no other.
-PLAIN = Format("plain", marks=[])
+PLAIN = Format("plain", marks=[], source=None)
 
 __all__ = ["FORMATS", "PLAIN", "Format"]

@@ -18,6 +18,7 @@ FORMATS = (
             ["pval_nominal", "num_var"],
             ["npval", "bpval"],
         ],
+        source="tensorQTL's docs/outputs.md",
         roles={
             "id": ["group_id", "phenotype_id", "gene_id", "pid", "gene"],
             "pvalue": ["pval_beta", "bpval", "pval_perm"],
@@ -31,6 +32,7 @@ FORMATS = (
     Format(
         "QTLtools, permutations",
         marks=[["adj_beta_pval"], ["adj_emp_pval"]],
+        source="doc/QTLtools-cis.1",
         roles={"id": ["grp_id", "phe_id"], "pvalue": ["adj_beta_pval", "adj_emp_pval"]},
         misleading={"nom_pval": _BEST_P, **dict.fromkeys(["slope", "slope_se"], _BEST)},
         unsigned=_UNSIGNED,
@@ -38,12 +40,14 @@ FORMATS = (
     Format(
         "QTLtools, nominal",
         marks=[["phe_id", "var_id", "best_hit"]],
+        source="doc/QTLtools-cis.1",
         roles={"id": ["var_id"], "pvalue": ["nom_pval"]},
         within=["phe_id"],
     ),
     Format(
         "Matrix eQTL",
         marks=[["SNP", "gene", "t-stat", "p-value"], ["snps", "gene", "statistic", "pvalue"]],
+        source="The code of Matrix_eQTL_main()",
         roles={"id": ["SNP", "snps"]},
         within=["gene"],
     ),

@@ -21,6 +21,7 @@ from optalloc.io.readers._roc_points import (
 from optalloc.io.readers._study import Settings, build_study, checking_columns, study_columns
 from optalloc.io.sources._source import open_table, source_name
 from optalloc.io.sources._unique import is_unique
+from optalloc.io.sources._vcf import unpacked
 from optalloc.study import Study
 
 Where = Mapping[str, Any]
@@ -41,7 +42,7 @@ def _read(
     with open_table(
         source, scorer(chosen), sheet=sheet, encoding=encoding, decimal=decimal, progress=progress
     ) as (table, notes):
-        return build(Headers(table, chosen), notes)
+        return build(Headers(unpacked(table), chosen), notes)
 
 
 def _rows(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,16 +10,19 @@ import pandas as pd
 from optalloc._inputs import Bools, Floats
 from optalloc._numerics import LOG_2, log_complement
 from optalloc.io._messages import column_option, option
-from optalloc.io.checks._competing_columns import require_one_pvalue
+from optalloc.io.checks._adjusted import unadjusted
+from optalloc.io.checks._competing_columns import require_one_pvalue, require_one_set
 from optalloc.io.checks._sample import Sample
 from optalloc.io.checks._sidedness import require_side, why_undirected
+from optalloc.io.checks._too_small import warn_if_too_small
 from optalloc.io.columns._directions import read_signs
 from optalloc.io.columns._effects import read_effect
 from optalloc.io.columns._headers import Headers
-from optalloc.io.columns._pvalues import GIVEN, PAIR, Statistic, fill_zeros, given_pvalues
+from optalloc.io.columns._pvalues import GIVEN, PAIR, Statistic, given_pvalues
 from optalloc.io.columns._row_filters import untested
 from optalloc.io.columns._rows import Rows
 from optalloc.io.columns._statistics import auc_null_se
+from optalloc.io.columns._zeros import fill_zeros
 
 #: Any one of these makes a table one of results.
 EVIDENCE = (*GIVEN, "z", "t", "chisq", "se", "auc")
@@ -36,6 +39,8 @@ class Results:
     expected_z: Floats | None = None
     #: On a scale on which the null hypothesis is 0.
     effect: Floats | None = None
+    #: The p-values before their zeros were replaced, from which the table's adjusted ones came.
+    written: Floats | None = None
 
 
 def result_roles(headers: Headers) -> list[str]:
@@ -75,7 +80,7 @@ def result_roles(headers: Headers) -> list[str]:
 
 def require_raw_pvalues(headers: Headers) -> None:
     """Refuse a table without p-values if they seem to be there under another name, or adjusted."""
-    if headers.chosen & {"pvalue", "z", "t", "chisq", "expected_z", "power"}:
+    if headers.chosen & {"pvalue", "log10_pvalue", "z", "t", "chisq", "expected_z", "power"}:
         return
     like = headers.like_pvalues()
     if like and all(i in headers.misleading for i in like):
@@ -124,7 +129,6 @@ def read_results(
     statistic = Statistic.of(rows, effect, se, df)
     if given:
         pvalues, log_pvalues = given
-        fill_zeros(rows, statistic, log_pvalues)
         reasons["a missing p-value"] = np.isnan(pvalues)
     else:
         assert statistic is not None  # `result_roles` has refused any other table.
@@ -135,6 +139,12 @@ def read_results(
     unusable = status.codes != 0
     pvalues[unusable] = log_pvalues[unusable] = np.nan
     seen = Sample.of(rows, effect, se, log_pvalues)
+    if given:
+        require_one_set(rows)
+        if (raw := unadjusted(rows, statistic, seen, pvalues)) is not None:
+            pvalues, log_pvalues = np.exp(raw), raw
+            seen = replace(seen, p=pvalues[rows.sample])
+        warn_if_too_small(rows, seen, log_pvalues)
     require_one_pvalue(rows, seen)
     signs = _usable_signs(rows, read_signs(rows, effect, pvalues), seen, alternative)
     score = rows.get("z") if "z" in rows else rows.get("t")
@@ -142,7 +152,11 @@ def read_results(
         with np.errstate(all="ignore"):
             se = np.abs(effect / score)
         se[~np.isfinite(se) | (se == 0)] = np.nan
-    return Results(pvalues, log_pvalues, status, signs, se, df, effect=effect)
+    written = pvalues
+    if given and np.isneginf(log_pvalues).any():
+        pvalues = written.copy()
+        fill_zeros(rows, statistic, pvalues, log_pvalues)
+    return Results(pvalues, log_pvalues, status, signs, se, df, effect=effect, written=written)
 
 
 def _usable_se(rows: Rows, se: Floats, spare: bool, reasons: dict[str, Bools]) -> Floats:

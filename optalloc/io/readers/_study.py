@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from optalloc._inputs import Floats
 from optalloc.io._messages import column_option, option
-from optalloc.io._vocabulary import SYNONYMS
+from optalloc.io._vocabulary import SYNONYMS, is_term
+from optalloc.io.checks._adjusted import count_columns
 from optalloc.io.checks._competing_columns import (
     SETTLED,
     TESTS_IN_ROW,
     other_pvalues,
+    other_sets,
+    set_aside_counts,
+    set_aside_method_names,
     settle_rivals,
 )
 from optalloc.io.checks._sidedness import ALTERNATIVE
@@ -22,9 +26,11 @@ from optalloc.io.columns._directions import possible_directions
 from optalloc.io.columns._effects import LIMITS
 from optalloc.io.columns._headers import Headers
 from optalloc.io.columns._ids import context_columns, id_columns, read_ids
+from optalloc.io.columns._intercepts import drop_intercepts
 from optalloc.io.columns._row_filters import STATUS, keep_main_test
 from optalloc.io.columns._rows import Rows
-from optalloc.io.columns._variants import VARIANT, alleles
+from optalloc.io.columns._serials import interval_columns, name_columns
+from optalloc.io.columns._variants import VARIANT, alleles, settle_alleles, unknown_alleles
 from optalloc.io.readers._planning import doubtful_columns, planning_roles, read_plan
 from optalloc.io.readers._results import EVIDENCE, Results, read_results, result_roles
 from optalloc.io.sources._bytes import MAX_ROWS
@@ -35,6 +41,8 @@ _DESIGN = ("n", "n_main", "importance", "min_size", "max_size", "min_power")
 _WEIGHT = re.compile("weights?")
 _HETEROGENEITY = re.compile("i2|isq|tau2|hetisq|hetpval|phet|cochransq")
 _MOST_STUDIES = 30
+#: No result of its own is larger than the sum of so many others.
+_MANY_TERMS = 10
 
 
 @dataclass(frozen=True)
@@ -61,6 +69,7 @@ def _roles(headers: Headers) -> list[str]:
 def study_columns(headers: Headers) -> list[int]:
     """Return the columns that a study needs, refusing unusable headers before any row is read."""
     roles = _roles(headers)
+    settle_alleles(headers)
     every = (*roles, *_DESIGN, *VARIANT, "group", "test")
     positions = id_columns(headers)
     for role in filter(headers.__contains__, every):
@@ -70,18 +79,42 @@ def study_columns(headers: Headers) -> list[int]:
 
 def checking_columns(headers: Headers) -> list[int]:
     """Return the columns against which those of `study_columns` are checked."""
+    naming = [
+        *context_columns(headers),
+        *interval_columns(headers),
+        *name_columns(headers),
+        *unknown_alleles(headers),
+    ]
     if _is_plan(headers):
-        return context_columns(headers)
+        return naming
     patterns = (*LIMITS, STATUS, ALTERNATIVE, TESTS_IN_ROW)
     return [
-        *context_columns(headers),
-        *(headers.names if headers.table.labels else []),
+        *naming,
+        *_term_columns(headers),
+        *count_columns(headers),
+        *other_sets(headers),
+        *headers.adjusted(),
         *headers.candidates("statistic"),
         *other_pvalues(headers),
         *possible_directions(headers),
         *adjusted_columns(headers),
         *(i for pattern in patterns for i in headers.matching(pattern)),
     ]
+
+
+def _term_columns(headers: Headers) -> list[int]:
+    """Return the columns that may say which term of a model a row tests."""
+    terms = [i for i, header in enumerate(headers.table.headers) if is_term(header)]
+    unnamed = [
+        i for i in headers.others if re.fullmatch(r"(Unnamed: \d+)?", headers.table.headers[i])
+    ]
+    named = [
+        *headers.candidates("id"),
+        *headers.table.labels,
+        *headers.names,
+        *name_columns(headers),
+    ]
+    return [*terms, *context_columns(headers), *unnamed, *named]
 
 
 def _check_design(rows: Rows) -> None:
@@ -101,11 +134,15 @@ def _check_design(rows: Rows) -> None:
 
 def _refuse_totals(rows: Rows, last_id: str, roles: list[str]) -> None:
     """Refuse a last row of sums. Its name alone proves nothing: a total score is an endpoint."""
-    if len(rows) < 3 or last_id.casefold().rstrip(":") not in ("total", "totals", "sum"):
+    if len(rows) < 3 or last_id.casefold().rstrip(":|") not in ("total", "totals", "sum"):
         return
     for values in (rows[role] for role in roles if role in rows):
         above = values[:-1][np.isfinite(values[:-1])]
-        if np.count_nonzero(above) > 1 and np.isclose(values[-1], above.sum(), rtol=1e-3, atol=0):
+        is_sum = np.isclose(values[-1], above.sum(), rtol=1e-3, atol=0)
+        if len(rows) < rows.listed and above.size >= _MANY_TERMS:
+            # The sum also takes in the rows that were left out.
+            is_sum |= values[-1] > np.abs(above).sum()
+        if np.count_nonzero(above) > 1 and is_sum:
             raise ValueError(f"the last row, {last_id!r}, is the sum of the others: remove it")
 
 
@@ -137,7 +174,9 @@ def _selection(rows: Rows, results: Results, stated: int | None) -> Selection | 
     """Return why the rows seem to be part of a family, unless the caller has stated its size."""
     if stated is None:
         effect = None if results.signs is None else results.effect
-        found = selection(rows, results.pvalues, effect)
+        found = selection(
+            rows, results.pvalues if results.written is None else results.written, effect
+        )
         if found:
             rows.notes.add(f"The table seems to hold the top rows only: {found.reason}.")
         return found
@@ -163,9 +202,13 @@ def build_study(rows: Rows, source: str, settings: Settings) -> Study:
     headers = rows.headers
     roles, planning = _roles(headers), _is_plan(headers)
     keep_main_test(rows)
+    if not planning:
+        drop_intercepts(rows, sorted({*_term_columns(headers), *id_columns(headers)}))
+        set_aside_counts(rows)
+        set_aside_method_names(rows)
     settle_rivals(rows)
     effect_alleles, other_alleles = alleles(rows)
-    ids = read_ids(rows, effect_alleles, other_alleles)
+    ids = read_ids(rows, effect_alleles, other_alleles, lasting=True)
     rows.parse([*roles, *_DESIGN], settings.decimal)
     _refuse_totals(rows, ids[-1].as_py(), [*roles, *_DESIGN])
     _check_design(rows)
@@ -181,8 +224,15 @@ def build_study(rows: Rows, source: str, settings: Settings) -> Study:
     group = composed(rows.text("group")).to_numpy() if "group" in rows else None
     return Study(
         ids=as_index(ids, "id"),
-        **vars(replace(results, effect=None if planning else _own_effect(rows))),
-        **design,  # type: ignore[arg-type]
+        pvalues=results.pvalues,
+        log_pvalues=results.log_pvalues,
+        status=results.status,
+        signs=results.signs,
+        effect=None if planning else _own_effect(rows),
+        se=results.se,
+        df=results.df,
+        expected_z=results.expected_z,
+        **design,
         group=group,
         effect_alleles=None if effect_alleles is None else as_index(effect_alleles),
         other_alleles=None if other_alleles is None else as_index(other_alleles),

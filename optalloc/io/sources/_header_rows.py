@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from itertools import islice, zip_longest
 
 from optalloc.io._messages import Notes
+from optalloc.io._vocabulary import names_ids
 from optalloc.io.sources._table import SEARCHED_ROWS, Scorer, filled, holds_data, is_number
 
 #: One known word may stand in any title; two make a header.
@@ -38,7 +39,13 @@ def under_groups(above: Sequence[Sequence[str]], header: list[str], notes: Notes
     """Return headers that repeat, each joined to the group that the row above names for it."""
     counts = Counter(cell.strip() for cell in header)
     repeats = {cell for cell, count in counts.items() if cell and count > 1}
-    if not repeats or not above or not filled(above[-1]) or above[-1][0].startswith("#"):
+    # An id that is written twice is no sign of groups.
+    if (
+        all(map(names_ids, repeats))
+        or not above
+        or not filled(above[-1])
+        or above[-1][0].startswith("#")
+    ):
         return header
     cells = list(zip_longest(above[-1], _spread(above[-1], len(header)), header, fillvalue=""))
     groups = {group for _, group, name in cells if name.strip() in repeats}
@@ -46,7 +53,7 @@ def under_groups(above: Sequence[Sequence[str]], header: list[str], notes: Notes
     for upper, group, name in cells[: len(header)]:
         if not name.strip():
             joined.append(upper)
-        elif group in groups:
+        elif name.strip() in repeats or (group in groups and len(repeats) > 1):
             joined.append(f"{group} {name.strip()}".strip())
         else:
             joined.append(name)

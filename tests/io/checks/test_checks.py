@@ -70,7 +70,8 @@ ORDINARY = {
 def test_ordinary_tables_raise_no_alarm(name, digits):
     frame = pd.DataFrame(ORDINARY[name]).round(digits)
     study = table(frame)
-    assert_array_equal(study.pvalues, frame["p"])
+    # A p-value that was rounded to 0 is replaced, which may move the others by a last digit.
+    assert_allclose(study.pvalues, frame["p"], rtol=0, atol=1e-3 if digits == 3 else 1e-12)
     assert_array_equal(study.signs[P < 0.5], np.sign(B[P < 0.5]))
     assert study.selection is None
 

@@ -255,6 +255,99 @@ TABLES = {
         "#!{Type}N\tN\tT\tT\n#!{C:Group}\t\t\t\n2\t1.2\tX\tP1;P2\n0.30103\t-0.3\tY\tP3\n",
         ("Perseus", ["P1;P2", "P3"], None, None, None),
     ),
+    "COJO, conditional": (
+        """
+        Chr SNP bp refA freq b se p n freq_geno bC bC_se pC
+        1 rs1 100 T 0.2 -0.9 0.2 7e-6 900 0.2 0.2576 0.1 0.01
+        1 rs2 200 A 0.1 0.2 0.2 0.32 880 0.1 -0.0674 0.1 0.5
+        """,
+        ("GCTA-COJO or mtCOJO", ["rs1", "rs2"], 0.1, 900, ("T", None)),
+    ),
+    "COJO, joint and with genomic control": (
+        """
+        Chr SNP bp refA freq b se p_GC n freq_geno bJ bJ_se pJ_GC LD_r
+        1 rs1 100 T 0.2 -0.9 0.2 7e-6 900 0.2 0.2576 0.1 0.01 0.1
+        1 rs2 200 A 0.1 0.2 0.2 0.32 880 0.1 -0.0674 0.1 0.5 0
+        """,
+        ("GCTA-COJO or mtCOJO", ["rs1", "rs2"], 0.1, 900, ("T", None)),
+    ),
+    "mtCOJO": (
+        """
+        SNP A1 A2 freq b se p N bC bC_se bC_pval
+        rs1 T C 0.2 -0.9 0.2 7e-6 900 0.2576 0.1 0.01
+        rs2 A G 0.1 0.2 0.2 0.32 880 -0.0674 0.1 0.5
+        """,
+        ("GCTA-COJO or mtCOJO", ["rs1", "rs2"], 0.1, 900, ("T", "C")),
+    ),
+    "SAIGE, conditional": (
+        """
+        MarkerID Allele1 Allele2 AF_Allele2 BETA SE Tstat p.value BETA_c SE_c Tstat_c p.value_c
+        rs1 C T 0.2 -0.9 0.2 -22 7e-6 0.2576 0.1 25.8 0.01
+        rs2 G A 0.1 0.2 0.2 5 0.32 -0.0674 0.1 -6.7 0.5
+        """,
+        ("SAIGE", ["rs1", "rs2"], 0.1, None, ("T", "C")),
+    ),
+    "MTAG": (
+        """
+        SNP CHR BP A1 A2 Z N FRQ mtag_beta mtag_se mtag_z mtag_pval
+        rs1 1 100 T C -0.2 900 0.2 0.2576 0.1 2.576 0.01
+        rs2 1 200 A G 0.3 880 0.1 -0.0674 0.1 -0.674 0.5
+        """,
+        ("MTAG", ["rs1", "rs2"], 0.1, 900, ("T", "C")),
+    ),
+    "GMMAT Wald": (
+        """
+        CHR SNP cM POS A1 A2 N AF BETA SE PVAL converged
+        1 rs1 0 100 C T 900 0.2 0.2576 0.1 0.01 TRUE
+        1 rs2 0 200 G A 880 0.1 -0.0674 0.1 0.5 TRUE
+        """,
+        ("GMMAT", ["rs1", "rs2"], 0.1, 900, ("T", "C")),
+    ),
+    "GMMAT score": (
+        """
+        CHR SNP cM POS A1 A2 N AF SCORE VAR PVAL
+        1 rs1 0 100 C T 900 0.2 25.76 100 0.01
+        1 rs2 0 200 G A 880 0.1 -6.74 100 0.5
+        """,
+        ("GMMAT", ["rs1", "rs2"], None, 900, ("T", "C")),
+    ),
+    "GWAS-VCF": (
+        """
+        #CHROM POS ID REF ALT QUAL FILTER INFO FORMAT height
+        1 100 rs1 C T . PASS . ES:SE:LP 0.2576:0.1:2
+        1 200 rs2 G A . PASS . ES:SE:LP -0.0674:0.1:0.30103
+        """,
+        ("GWAS-VCF", ["rs1", "rs2"], 0.1, None, ("T", "C")),
+    ),
+    "PLINK transmission test": (
+        """
+        CHR SNP BP A1 A2 T U OR CHISQ P
+        1 rs1 100 T C 63 37 1.7 6.635 0.01
+        1 rs2 200 A G 32 38 0.84 0.4549 0.5
+        """,
+        ("PLINK --tdt", ["rs1", "rs2"], None, None, ("T", "C")),
+    ),
+    "rMATS": (
+        """
+        ID GeneID chr strand exonStart_0base exonEnd upstreamES ID PValue IncLevelDifference
+        7012 a chr1 + 50 90 10 7012 0.01 0.2
+        88 b chr2 - 60 80 20 88 0.5 -0.05
+        """,
+        ("rMATS", ["1:50-90-10|a", "2:60-80-20|b"], None, None, None),
+    ),
+    "DEqMS": (
+        ",logFC,AveExpr,t,P.Value,sca.t,sca.P.Value\na,1.5,8,2,0.07,3,0.01\nb,-0.35,6,-1,0.3,-0.7,0.5\n",
+        ("DEqMS", ["a", "b"], 0.5, None, None),
+    ),
+    "Proteome Discoverer": (
+        "Accession,Gene Symbol,Abundance Ratio: (A) / (B),Abundance Ratio P-Value: (A) / (B)\n"
+        "P1,x,2.1,0.01\nP2,y,0.9,0.5\n",
+        ("Proteome Discoverer", ["P1", "P2"], None, None, None),
+    ),
+    "Perseus volcano plot": (
+        "Significant,-Log(P-value),Difference,Protein IDs\n+,2,1.2,P1\n,0.30103,-0.3,P2\n",
+        ("Perseus", ["P1", "P2"], None, None, None),
+    ),
     "MAGeCK genes": (
         """
         id num neg|p-value neg|fdr neg|lfc pos|p-value pos|fdr pos|lfc
@@ -308,7 +401,14 @@ def test_cuffdiff_rows_that_were_not_tested_have_no_result(status):
 
 def test_every_record_has_a_table_here():
     tested = {program for _, (program, *_) in TABLES.values()} | set(UNSIGNED)
+    tested.add("g:Profiler")  # whose p-values are computed, and tested with the adjusted ones
     assert tested == {record.name for record in FORMATS} | {"plain"}
+
+
+def test_the_docs_name_the_records_that_have_no_source():
+    page = (Path(__file__).parents[3] / "docs" / "input-tables.md").read_text(encoding="utf-8")
+    sentence = " ".join(page.split()).split("manual or code, except for ")[1].split(", whose")[0]
+    assert re.split(", | and ", sentence) == [x.name for x in FORMATS if x.source is None]
 
 
 def test_the_docs_list_the_records():
@@ -338,7 +438,8 @@ def test_recognised_without_options(name):
     if alleles is None:
         assert study.effect_alleles is None
     else:
-        assert (study.effect_alleles[0], study.other_alleles[0]) == alleles
+        other = None if study.other_alleles is None else study.other_alleles[0]
+        assert (study.effect_alleles[0], other) == alleles
 
 
 @pytest.mark.parametrize(

@@ -177,6 +177,7 @@ def random_dialect(rng, header, rows):
     return pick(bytes, gzip.compress)(data)
 
 
+@pytest.mark.filterwarnings("ignore:.*far smaller")  # the columns are drawn apart
 @pytest.mark.parametrize("block_bytes", [_bytes.BLOCK_BYTES, 300])
 def test_random_dialects_read_back_the_same(block_bytes, monkeypatch):
     monkeypatch.setattr(_bytes, "BLOCK_BYTES", block_bytes)
