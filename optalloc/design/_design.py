@@ -75,7 +75,7 @@ _FEW_STUDIES = 100
 class Design(Printable):
     """Power curves, sizes and a test for each hypothesis of a coming study.
 
-    #: A design from evidence learns anew in each simulated study, which takes time.
+    Make one with `from_evidence`, `from_pilot`, `from_roc_points` or `load`. It never changes.
 
         Examples
         --------

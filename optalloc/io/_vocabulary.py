@@ -47,6 +47,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "se stderr stderror standarderror lfcse sebeta betase logorse selogor effectse seeffect "
         "slopese aucse seauc",
         "seb bse",
+        "stderrbeta",
     ),
     "z": ("z zscore zstat zvalue zstatistic zval",),
     "t": ("t tstat tvalue tstatistic tscore tval",),

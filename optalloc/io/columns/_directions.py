@@ -13,11 +13,13 @@ from optalloc.io._messages import column_option
 from optalloc.io._vocabulary import key, words
 from optalloc.io.columns._effects import score_of
 from optalloc.io.columns._headers import Headers
+from optalloc.io.columns._ids import holds_words
 from optalloc.io.columns._pvalues import PAIR
 from optalloc.io.columns._rows import Rows
 from optalloc.io.columns._sets import DIRECTION
 from optalloc.io.columns._statistics import rank_correlation
 from optalloc.io.sources._cell_values import MISSING, among, as_text, flags, is_numeric
+from optalloc.io.sources._table import is_number
 
 #: Weak results all of one sign, if so many, have a chance of one in a billion.
 _ONE_SIGNED = 30
@@ -28,12 +30,12 @@ _FOLD = re.compile("fc|foldchange|ratio|expcoef|expb|expbeta|irr")
 _SIGNED = re.compile(
     r"(avg|mean|median)?(log2?fc|log2?fold|log2?ratio|lfc).*|avgdiff|methdiff|deltabeta|deltapsi"
     r"|dpsi|(pearson|spearman|kendall)?s?(r|rho|cor|corr|correlation)|cohens?d|hedges?g|smd"
-    rf"|teststat|direction|sign|{_FOLD.pattern}"
+    rf"|teststat|direction|regulation|sign|{_FOLD.pattern}"
 )
 #: Words that may name an effect. Its sign is used only if the p-values bear that out.
 _EFFECT_WORDS = re.compile(
     r"\b(fc|lfc|logfc|fold|foldchange|ratio|diff|difference|delta|change|beta|coef|coefficient"
-    r"|estimate|effect|slope|nes|or|hr)\b"
+    r"|estimate|est|effect|effsize|slope|score|nes|or|hr)\b"
 )
 _RATIO_WORDS = re.compile(r"^(?!.*\b(log|ln)).*\b(fc|fold|foldchange|ratio|or|hr)\b")
 _SPREAD_WORDS = re.compile(r"\b(se|sd|err|error|var|abs|ci|lower|upper|p|pval|pvalue|allele)\b")
@@ -41,6 +43,7 @@ _SPREAD_WORDS = re.compile(r"\b(se|sd|err|error|var|abs|ci|lower|upper|p|pval|pv
 _TELLING = -0.3
 #: On fewer rows than this, a correlation shows nothing.
 _FEWEST = 8
+_FIRST_ROWS = 1000
 _WORDS = {1: ("up", "+", "positive", "pos"), -1: ("down", "-", "negative", "neg")}
 _SOURCES = ("effect", "ratio", "auc", "z", "t", PAIR[0])
 
@@ -204,6 +207,16 @@ def _from_other_columns(rows: Rows, pvalues: Floats) -> Floats | None:
     return None
 
 
+def _is_garbled(rows: Rows, position: int) -> bool:
+    """Tell whether a column that may be the effect holds numbers mixed with something else."""
+    column = rows.columns[position]
+    if not _hints_at_effect(rows.name(position)) or not holds_words(column):
+        return False
+    return bool(
+        np.mean([is_number(cell) for cell in as_text(column[:_FIRST_ROWS]).to_pylist()]) > 0.25
+    )
+
+
 def _is_like_ratio(values: Floats) -> bool:
     return not (values < 0).any() and min((values < 1).sum(), (values > 1).sum()) >= _FEWEST
 
@@ -214,6 +227,11 @@ def _report_unused(rows: Rows, rivals: list[int], possible: list[int], pvalues: 
     for position in possible:
         values = None if position in rivals else rows.peek(position, rows.sample)
         if values is None:
+            if position not in rivals and _is_garbled(rows, position):
+                rows.notes.warn(
+                    f"No direction is used, since some cells of {rows.name(position)!r} are not "
+                    f"numbers. To see which, give {column_option('effect', rows.name(position))}."
+                )
             continue
         if (values < 0).any() and (values > 0).any():
             unused.append(position)

@@ -21,7 +21,7 @@ from optalloc.io._vocabulary import (
     side_of,
     words,
 )
-from optalloc.io.columns._sets import STATISTICS, is_logged, set_of
+from optalloc.io.columns._sets import STATISTICS, Sets, is_logged
 from optalloc.io.formats import FORMATS, PLAIN, Format
 from optalloc.io.sources._table import Scorer, Table
 
@@ -95,6 +95,7 @@ class Headers:
         self.others = [i for i in range(len(self._keys)) if i not in claimed]
         #: The columns that share a label with the p-values, by role.
         self.own_set: dict[str, list[int]] = {}
+        self._sets = Sets(table.headers)
         self._pair_sides()
         self._find_labelled_pvalues()
         self._join_set()
@@ -166,7 +167,7 @@ class Headers:
 
     def set_of(self, pvalue: int) -> dict[str, list[int]]:
         """Return the columns with no role that share a label with a column of p-values."""
-        return set_of(self.table.headers, pvalue, set(self.others) - set(self.misleading))
+        return self._sets.of(pvalue, lambda i: i in self.others and i not in self.misleading)
 
     def _join_set(self) -> None:
         """Read the p-values with the effect and statistic of their own set, if they have one."""
@@ -242,7 +243,9 @@ class Headers:
     def like_pvalues(self) -> list[int]:
         """Return the columns with no role whose headers suggest raw p-values, as `p_lrt` does."""
         names = {i: self.table.headers[i] for i in self.others}
-        like = [i for i, name in names.items() if is_like_pvalue(name) or is_logged(name)]
+        like = [
+            i for i, name in names.items() if is_like_pvalue(name) or is_logged_pvalue(key(name))
+        ]
         # Beside an effect of its own, p_adj is adjusted for covariates and not for multiplicity.
         return [i for i in like if not has_adjusted_words(names[i]) or self.has_own_se(i)]
 

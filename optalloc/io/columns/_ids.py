@@ -21,7 +21,7 @@ from optalloc.io.columns._serials import (
     is_serial,
     name_columns,
 )
-from optalloc.io.columns._variants import located, place_ids, position_ids
+from optalloc.io.columns._variants import holds_coordinates, located, place_ids, position_ids
 from optalloc.io.sources._cell_values import (
     MISSING,
     among,
@@ -45,6 +45,10 @@ _CONTEXT = (
 _ID_OPTION = "identify a row with columns={'id': [HEADER, ...]} (--column id=HEADER+HEADER)"
 _NUMBERED = r"^(.*\pL.*?)\.+\d+$"
 _DATE = r"^(\d{1,2}-(Mar|Sep|Oct|Dec)|\d{4}-\d\d-\d\d 00:00:00)$"
+#: A panel of no more genes than this may hold only the first Entrez ids, which are small.
+_PANEL = 50
+#: So many cells at the top of a column show what kind it is.
+_FIRST_ROWS = 10_000
 #: Spreadsheets hold about this many rows, so longer tables have not been through one.
 _SHEET_ROWS = 1 << 20
 
@@ -73,7 +77,7 @@ def holds_words(column: Column) -> bool:
     """Tell whether a column has text in it, as against numbers and missing values."""
     if is_numeric(column) or pa.types.is_nested(column.type):
         return False
-    top = as_text(column[:10_000])
+    top = as_text(column[:_FIRST_ROWS])
     numbers = matches(top, r"(?i)^[-+−<>]?(\d*[.,]?\d+(e[-+−]?\d+)?|inf)$")
     return not (numbers | flags(among(top, MISSING))).all()
 
@@ -125,8 +129,8 @@ def _lasting(rows: Rows, has_alleles: bool) -> tuple[int | None, list[int]]:
     """Return the column of ids, or else the starts and ends that name a row in any study."""
     headers = rows.headers
     ends = [i for i in interval_columns(headers) if i in rows.columns]
-    ends = [i for i in ends if not holds_words(rows.columns[i])]
-    if ends and not _has_own_ids(rows):
+    ends = [i for i in ends if holds_coordinates(rows.columns[i])]
+    if ends and not _has_own_ids(rows, ends):
         return None, ends
     position = _choose(rows, has_alleles)
     if position is None:
@@ -136,18 +140,22 @@ def _lasting(rows: Rows, has_alleles: bool) -> tuple[int | None, list[int]]:
         if _tell_apart(rows, place_ids(rows, ends), position):
             _note_serial(rows, position)
             return None, ends
-    elif ends and not _names_rows(rows, position) and is_unique(place_ids(rows, ends)):
+    elif ends and _falls_short(rows, position) and is_unique(place_ids(rows, ends)):
         return None, ends  # such as the nearest gene of each peak
-    return _instead_of_serial(rows, position, bool(ends)) if serial else position, []
+    if serial:
+        return _instead_of_serial(rows, position, bool(ends)), []
+    return position, []
 
 
 def _instead_of_serial(rows: Rows, position: int, has_ends: bool) -> int | None:
     """Return the column that names the rows which `position` numbers, or None for their places."""
     headers = rows.headers
     names = [i for i in name_columns(headers) if i in rows.columns and holds_words(rows.columns[i])]
+    usable = names
     if not is_serial(rows, position, may_be_entrez=True):
-        names = [i for i in names if not is_about_genes(rows.name(i))]
-    better = next((i for i in names if _names_rows(rows, i)), None)
+        usable = [i for i in names if not is_about_genes(rows.name(i))]
+        names = names if len(rows) > _PANEL else usable
+    better = next((i for i in usable if _names_rows(rows, i)), None)
     if better is not None or located(headers):
         _note_serial(rows, position)
         return better
@@ -156,19 +164,20 @@ def _instead_of_serial(rows: Rows, position: int, has_ends: bool) -> int | None:
     if varied or has_ends:
         rows.notes.warn(
             f"{rows.name(position)!r} seems to number the rows of one run, so that another study "
-            f"may give the same number to another row. Name the columns that {_ID_OPTION}."
+            f"may give the same number to another row. Whether or not it does, name the "
+            f"columns that {_ID_OPTION}."
         )
     return position
 
 
-def _has_own_ids(rows: Rows) -> bool:
+def _has_own_ids(rows: Rows, ends: list[int]) -> bool:
     """Tell whether any column but the coordinates could name the rows."""
     headers = rows.headers
     if "id" in headers or headers.names or located(headers):
         return True
     if any(not is_serial(rows, i, may_be_entrez=False) for i in headers.table.labels):
         return True
-    words = [i for i in headers.others if holds_words(rows.columns[i])]
+    words = [i for i in headers.others if i not in ends and holds_words(rows.columns[i])]
     return any(is_unique(as_text(rows.columns[i])) for i in words[:1])
 
 
@@ -178,6 +187,12 @@ def _note_serial(rows: Rows, position: int) -> None:
         f"{name!r} seems to number the rows of one run, so it is not the id. If it means the same "
         f"in every study, give {column_option('id', name)}."
     )
+
+
+def _falls_short(rows: Rows, position: int) -> bool:
+    """Tell whether a column fails to name the rows, as already its first cells suggest."""
+    top = as_text(rows.columns[position][:_FIRST_ROWS])
+    return not is_unique(top) and not _names_rows(rows, position)
 
 
 def _names_rows(rows: Rows, position: int) -> bool:
@@ -228,13 +243,19 @@ def cleaned_ids(rows: Rows, position: int) -> Column:
     return composed(ids).cast(pa.large_string())
 
 
-def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
-    """Return one unique id for each row."""
+def read_ids(
+    rows: Rows, effect: Column | None, other: Column | None, *, lasting: bool = False
+) -> Column:
+    """Return one unique id for each row. A `lasting` one must name it in another study too."""
     headers = rows.headers
     parts = headers.candidates("id") if "id" in headers.chosen else []
-    position, ends = (parts[0], []) if parts else _lasting(rows, effect is not None)
+    if lasting and not parts:
+        position, ends = _lasting(rows, effect is not None)
+    else:
+        position, ends = parts[0] if parts else _choose(rows, effect is not None), []
     if ends:
         ids = place_ids(rows, ends)
+        _require_places(rows, ids)
         rows.notes.add(f"The ids are made of coordinates, as in {ids[0].as_py()!r}.")
     elif position is None:
         ids = position_ids(rows, effect, other)
@@ -265,6 +286,17 @@ def read_ids(rows: Rows, effect: Column | None, other: Column | None) -> Column:
     if position is not None and not parts:
         _warn_of_numbering(rows, ids)
     return rows.ids
+
+
+def _require_places(rows: Rows, ids: Column) -> None:
+    """Refuse a row without a chromosome and whole coordinates, as one of units or totals is."""
+    wrong = ~matches(ids, r"(?s)^.+:\d+(-\d+)*$") | matches(ids, "^(TOTALS?|SUM):")
+    if wrong.any():
+        row = int(wrong.argmax())
+        raise ValueError(
+            f"row {rows.row_number(row):,} has the coordinates {clipped(ids[row].as_py())!r}, "
+            f"which name no place: mend or remove it, or name the ids with {column_option('id')}"
+        )
 
 
 def _warn_of_numbering(rows: Rows, ids: Column) -> None:

@@ -45,7 +45,9 @@ def fill_zeros(rows: Rows, statistic: Statistic | None, pvalues: Floats, log_p: 
     """Replace each p-value of 0, in both arrays, by the best that the table tells of it."""
     zeros = np.flatnonzero(np.isneginf(log_p))
     header = rows.used.get("pvalue", "")
-    resampled = bool(_RESAMPLED.search(key(header)))
+    # P-values too small for any number of permutations show that the zeros have underflowed.
+    underflowed = (np.isfinite(log_p) & (pvalues < 0.1 / _MOST_STEPS)).any()
+    resampled = bool(_RESAMPLED.search(key(header))) and not underflowed
     _warn_of_placeholders(rows, statistic, zeros)
     steps = _grid(pvalues[np.isfinite(log_p) & (pvalues < 1)], 2 if resampled else _FEWEST)
     if steps and (resampled or not _are_rounded(rows, pvalues, steps)):
@@ -82,7 +84,7 @@ def fill_zeros(rows: Rows, statistic: Statistic | None, pvalues: Floats, log_p: 
 
 def _warn_of_placeholders(rows: Rows, statistic: Statistic | None, zeros: Ints) -> None:
     """Warn of zeros beside a statistic so weak that they may stand for a test that failed."""
-    if statistic is None:
+    if statistic is None or rows.headers.record.remark(rows.parsed()):
         return
     weak = statistic.log_p(zeros) > np.log(_NEVER_ZERO)
     if weak.mean() > 0.5:

@@ -20,6 +20,8 @@ from tests.io.tables import BETA, NAMES, ROWS, P, Z, follow, read, read_columns
         {"diff.btw": BETA},
         {"deltaPSI_A-B": BETA},
         {"NES": Z},
+        {"statistic": "wmean", "score": Z},
+        {"Regulation": np.where(Z > 0, "up", "down"), "FC (abs)": np.exp(abs(BETA))},
         {"ln(fold_change)": BETA, "test_stat": -Z},
         {"T": np.arange(ROWS) % 40, "U": 20, "OR": np.exp(BETA)},
         {"T": np.arange(ROWS) % 40, "Fold": BETA},
@@ -55,6 +57,13 @@ def test_a_doubtful_direction_is_pointed_out(columns):
         assert read_columns(table).signs is None
     chosen = follow(caught[0].message) if len(columns) == 1 else {"effect": "Fold"}
     assert_array_equal(read_columns(table, columns=chosen).signs, np.sign(Z))
+
+
+def test_a_direction_that_cannot_be_read_is_pointed_out():
+    with pytest.warns(OptallocWarning, match="some cells of 'Fold' are not numbers") as caught:
+        read("id,p,Fold\na,0.1,1.2\nb,0.2,(0.8)\n")
+    with pytest.raises(ValueError, match="row 2"):
+        read("id,p,Fold\na,0.1,1.2\nb,0.2,(0.8)\n", columns=follow(caught[0].message))
 
 
 def alleles(headers, cells, **options):

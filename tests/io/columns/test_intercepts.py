@@ -38,6 +38,13 @@ def test_intercepts_are_left_out(header, intercept):
     assert f"Left out 300 rows whose {header!r} is an intercept" in said(study)
 
 
+def test_a_row_of_totals_that_counts_the_intercepts_is_refused():
+    frame = pd.DataFrame(fits("contrast", "(Intercept)"))
+    frame.loc[len(frame)] = ["Total", "", frame["Estimate"].sum(), np.nan]
+    with pytest.raises(ValueError, match="sum of the others"):
+        read_columns(frame)
+
+
 def test_intercepts_within_ids():
     study = read(",p\na.(Intercept),1e-30\na.dose,0.2\nb.(Intercept),1e-9\nb.dose,0.4\n")
     assert list(study.ids) == ["a.dose", "b.dose"]

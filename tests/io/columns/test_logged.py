@@ -31,10 +31,15 @@ def test_the_statistic_overrules_a_wrong_name(header, columns):
 @pytest.mark.parametrize("header", ["pvalue", "-log(p)"])
 def test_without_a_statistic_the_base_is_asked_for(header):
     table = {"id": NAMES, header: -np.log10(P)}
-    with pytest.raises(ValueError, match="no statistic shows their base.*ln_p") as refusal:
+    with pytest.raises(ValueError, match=r"no statistic shows their base.*ln_p") as refusal:
         read_columns(table)
     assert_allclose(read_columns(table, columns=follow(refusal.value)).pvalues, P)
     assert_allclose(read_columns({"id": NAMES, "ln_p": np.log(P)}).pvalues, P)
+
+
+@pytest.mark.parametrize("header", ["LN p-value", "p_LP"])
+def test_a_tissue_is_no_logarithm(header):
+    assert_allclose(read_columns({"id": NAMES, header: P}, columns={"pvalue": header}).pvalues, P)
 
 
 def test_logs_that_all_lie_below_one_are_not_taken_for_pvalues():
@@ -62,7 +67,7 @@ def test_vcf_rows_may_differ_in_their_fields():
 
 def test_vcf_with_two_traits():
     text = (VCF + " weight\n1 5 rs1 C T . . . ES:SE:LP .26:.1:2 -.33:.2:1\n").replace(" ", "\t")
-    with pytest.raises(ValueError, match="'LP height', 'LP weight'.*log10_pvalue=HEADER"):
+    with pytest.raises(ValueError, match=r"'LP height', 'LP weight'.*log10_pvalue=HEADER"):
         read(text)
     study = read(text, columns={"log10_pvalue": "LP weight"})
     assert_allclose([study.pvalues[0], study.effect[0], study.se[0]], [0.1, -0.33, 0.2])
