@@ -1,7 +1,6 @@
 """Simulated studies with annotations and several pilots."""
 
 import numpy as np
-import pandas as pd
 
 from tests.studies import study, truth
 

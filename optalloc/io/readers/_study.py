@@ -232,7 +232,7 @@ def build_study(rows: Rows, source: str, settings: Settings) -> Study:
         se=results.se,
         df=results.df,
         expected_z=results.expected_z,
-        **design,
+        **design,  # type: ignore[arg-type]
         group=group,
         effect_alleles=None if effect_alleles is None else as_index(effect_alleles),
         other_alleles=None if other_alleles is None else as_index(other_alleles),

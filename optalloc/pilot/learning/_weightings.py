@@ -15,8 +15,8 @@ from optalloc.procedures import Dependence, ErrorRate, Evidence, Guarantee, Shar
 FIXED_TRUST = 0.9
 #: With fewer hypotheses, the folds say too little of the pilot.
 FEWEST_TO_LEARN = 500
-#: The wider rule learns from fewer, since its alternative is a hedge that costs power too.
-_FEWEST_FOR_EVIDENCE = 50
+#: The wider rule learns from fewer: down to this many, it did as well as the hedge in its place.
+_FEWEST_FOR_EVIDENCE = 20
 _CROSS_WEIGHTING = "Ignatiadis and Huber, 2021"
 
 

@@ -118,7 +118,7 @@ def test_a_table_of_pvalues_alone_serves_too(unsigned):
         ({"fwer": 0.05, "dependence": "arbitrary"}, 1500, lambda p: p * p.size),
         ({"fwer": 0.05, "k": 2}, 1500, lambda p: p * p.size),
         ({"fdr": 0.05, "dependence": "arbitrary"}, 1500, "by"),
-        ({"fdr": 0.05}, 45, "bh"),
+        ({"fdr": 0.05}, 19, "bh"),
     ],
 )
 def test_a_hedge_keeps_what_half_the_level_finds(rule, rows, peer):
