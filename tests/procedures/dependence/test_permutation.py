@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import optalloc as oa
-from optalloc.subjects._labellings import Labellings
+from optalloc.subjects.permutation._labellings import Labellings
 from tests.subjects.cohorts import cohort, described, markers, read
 
 PERMUTE = {"fwer": 0.05, "dependence": "permutation", "rng": 0}

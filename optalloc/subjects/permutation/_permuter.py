@@ -18,10 +18,10 @@ from optalloc._numerics import two_sided_z
 from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import Permuted, SignedTest, Steps
 from optalloc.sizes import SizePath, scales
-from optalloc.subjects._labellings import Labellings
 from optalloc.subjects._statistics import Linear
 from optalloc.subjects._study import SubjectStudy
-from optalloc.subjects._values import Value, ValueGrid, value_at
+from optalloc.subjects.permutation._labellings import Labellings
+from optalloc.subjects.permutation._values import Value, ValueGrid, value_at
 
 #: Features that are worked at a time, so that their statistics stay in the processor's cache.
 _TILE = 128

@@ -1,0 +1,1 @@
+"""Permutation of the outcome: the labellings, and what is calibrated on them."""
