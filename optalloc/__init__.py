@@ -7,7 +7,7 @@ from optalloc._version import __version__ as __version__
 from optalloc.design import Design, StudyResult, discover
 from optalloc.io import read_roc_points, read_study
 from optalloc.pilot import Agreement
-from optalloc.procedures import Result, control_fdr, control_fwer
+from optalloc.procedures import Result, control_fdp, control_fdr, control_fwer
 from optalloc.report import write_report
 from optalloc.simulation import Comparison, Forecast, Plan, compare, plan
 from optalloc.sizes import (
@@ -45,6 +45,7 @@ __all__ = [
     "allocate",
     "check_conditions",
     "compare",
+    "control_fdp",
     "control_fdr",
     "control_fwer",
     "discover",

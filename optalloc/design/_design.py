@@ -42,7 +42,7 @@ from optalloc.pilot import (
     folds_of,
     sample_sizes,
 )
-from optalloc.procedures import Procedure, choose, take_level
+from optalloc.procedures import UNSTATED, Procedure, choose, dependence_for, take_level
 from optalloc.roc import ROC, Empirical
 from optalloc.simulation import (
     CONSTRAINTS,
@@ -342,7 +342,9 @@ class Design(Printable):
         *,
         fdr: float | None = None,
         fwer: float | None = None,
-        dependence: str = "independent",
+        fdp: float | None = None,
+        confidence: float = 0.9,
+        dependence: str = UNSTATED,
         correction: str = "auto",
         max_nulls: int | None = None,
         drop_absent: bool = False,
@@ -355,7 +357,7 @@ class Design(Printable):
         k: int = 1,
         **options: Any,
     ) -> StudyResult:
-        """Test the main study, controlling the FDR or the FWER.
+        """Test the main study, controlling the FDR, the FWER or the list's own false share.
 
         Parameters
         ----------
@@ -363,12 +365,15 @@ class Design(Printable):
             It is joined to the design by id. A row that the design lacks is tested as an average
             hypothesis, and a row without a p-value is left out of the family. For a table of the
             top rows only, give ``read_study(main, family_size=N)``.
-        fdr, fwer : float
+        fdr, fwer, fdp : float
             The level; give exactly one.
+        confidence : float
+            For `fdp`: the chance that no more than that share of the list is false.
         dependence, correction, max_nulls
             As in `control_fdr`; the last two apply to `fdr` only. For `fwer` and a study from
             `read_subjects`, `dependence` may also be "permutation", which allows for the features'
-            own correlation; the baseline is then maxT.
+            own correlation; the baseline is then maxT. For `fdp`, permutation is the default for
+            such a study, and a table of results has no default: see `control_fdp`.
         drop_absent : bool
             A hypothesis that `main` lacks keeps its share of the budget, since the table may hold
             the top hits only. Set this if such rows are absent for reasons other than their result.
@@ -389,7 +394,9 @@ class Design(Printable):
         """
         options.update(fdr=fdr, fwer=fwer, correction=correction, max_nulls=max_nulls)
         options.update(adaptive=adaptive, k=k, permutations=permutations)
+        options.update(fdp=fdp, confidence=confidence)
         level, parts = take_level(options), self._parts
+        dependence = dependence_for(level[0], dependence, isinstance(main, SubjectStudy))
         # What was not measured cannot be permuted, and so takes no share.
         drop_absent, given = drop_absent or dependence == "permutation", None
         if self.model == "evidence":

@@ -24,6 +24,8 @@ def discover(
     *,
     fdr: float | None = None,
     fwer: float | None = None,
+    fdp: float | None = None,
+    confidence: float = 0.9,
     blocks: Any = None,
     importance: Any = None,
     **options: Any,
@@ -46,8 +48,13 @@ def discover(
         Each item is the name of a column of `main`, or a table or Series by id. A table gives all
         its columns, unless some of them are named too. The default is the columns of `main` that
         are known to be safe, such as DESeq2's `baseMean`; ``[]`` means none.
-    fdr, fwer : float
-        The level; give exactly one.
+    fdr, fwer, fdp : float
+        The level; give exactly one. `fdp` bounds the false share of this very list, where the FDR
+        is a mean over studies. For a study from `read_subjects` it holds however the features are
+        correlated, and the result's `true_discoveries` bounds any other set too. For a table of
+        results, state `dependence` as in `control_fdp`.
+    confidence : float
+        For `fdp`: the chance that its bound holds.
     blocks : str, table, pandas.Series or False, optional
         Groups of correlated hypotheses, which are then never used to weight each other. The
         default is the chromosome, if `main` has a column for it.
@@ -84,7 +91,7 @@ def discover(
         blocks=_by_id(blocks, study, main),
         importance=_by_id(importance, study, main),
     )
-    return design.test(study, fdr=fdr, fwer=fwer, **options)
+    return design.test(study, fdr=fdr, fwer=fwer, fdp=fdp, confidence=confidence, **options)
 
 
 def _by_id(values: Any, study: Study, main: Any) -> Any:

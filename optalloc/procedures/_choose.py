@@ -17,6 +17,21 @@ from optalloc.procedures.weightings import WEIGHTINGS, Weighting
 Options = dict[str, Any]
 
 
+class _Unstated(str):
+    """A default that a signature shows as text, but that can be told from the same text given."""
+
+
+#: The default of `dependence`, where the error rate has a say in it.
+UNSTATED: str = _Unstated("independent")
+
+
+def dependence_for(keyword: str, dependence: str, subjects: bool) -> str:
+    """Return the dependence that was stated, or else the error rate's usual one for the study."""
+    if isinstance(dependence, _Unstated):
+        return RATES[keyword].usual_dependence(subjects)
+    return dependence
+
+
 def _declared(kinds: Iterable[Any]) -> dict[str, Field[Any]]:
     return {own.name: own for kind in kinds for own in fields(kind) if own.metadata}
 

@@ -1,4 +1,4 @@
-"""The two selectors as users call them."""
+"""The selectors as users call them."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from optalloc._numerics import log
 from optalloc.procedures._choose import choose
 from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._result import Decision, Result
+from optalloc.procedures.rates import Fdp
 from optalloc.procedures.weightings import Weighting
 from optalloc.sizes import SizePath, monotonicity, path_of
 
@@ -109,6 +110,46 @@ def control_fdr(
     """
     options.update(correction=correction, max_nulls=max_nulls)
     return _control("fdr", pvalues, sizes, q, dependence, **options)
+
+
+def control_fdp(
+    pvalues: Values,
+    sizes: Any,
+    fdp: float = 0.1,
+    confidence: float = 0.9,
+    dependence: str | None = None,
+) -> Result:
+    """Bound the false share of this very list, the false discovery proportion.
+
+    The chance that more than the share `fdp` of the list is false is at most 1 − `confidence`, if
+    the null p-values are uniform or conservative, `dependence` holds, and `sizes` was fixed
+    without looking at them. If you have the subjects' own measurements, give them to `discover`
+    instead: it allows for their real correlation by permutation.
+
+    Parameters
+    ----------
+    pvalues, sizes
+        As in `control_fwer`.
+    fdp, confidence : float
+        Each strictly between 0 and 1.
+    dependence : {"independent", "arbitrary"}
+        It must be stated. "independent" is a step-down that correlated tests, such as genes, can
+        break; equal sizes give that of Guo and Romano (2007). "arbitrary" finds fewer, but holds
+        under any dependence, and gives `Result.true_discoveries` too.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import optalloc as oa
+    >>> p = [0.001, 0.004, 0.04, 0.8]
+    >>> oa.control_fdp(p, oa.SidakSizes(4), dependence="independent").reject
+    array([ True,  True,  True, False])
+    """
+    stated = Fdp.usual_dependence(subjects=False) if dependence is None else dependence
+    return _control("fdp", pvalues, sizes, probability(fdp, "fdp"), stated, confidence=confidence)
 
 
 def _control(

@@ -12,6 +12,7 @@ from optalloc._display import SHOWN_ROWS, Printable, Summary, counted, hypothese
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._procedure import Procedure
+from optalloc.procedures._sets import SetBounds
 from optalloc.procedures.rules._rule import Crossing, Rule
 
 _ESSENTIAL = (
@@ -66,6 +67,10 @@ class Decision:
     def baseline_reject(self) -> Bools:
         return self._decide(self.baseline)
 
+    @cached_property
+    def sets(self) -> SetBounds:
+        return SetBounds(self.rule, self.labels, self.rows)
+
     def in_order(self, values: np.ndarray, missing: Any = np.nan) -> np.ndarray:
         """Return values in the caller's order."""
         values = np.where(self.own.tested, values, missing)
@@ -73,7 +78,7 @@ class Decision:
 
 
 class Result(Printable):
-    """The result of `control_fwer` or `control_fdr`.
+    """The result of `control_fwer`, `control_fdr` or `control_fdp`.
 
     Per-hypothesis values are arrays in the order of the p-values, or Series if the input had
     labels. They are NaN where the p-value is missing. All but the decisions are computed when
@@ -86,7 +91,7 @@ class Result(Printable):
 
     @property
     def error_rate(self) -> str:
-        """What is controlled: "FDR", "FWER", or with k = 3 "3-FWER"."""
+        """What is controlled: "FDR", "FDP", "FWER", or with k = 3 "3-FWER"."""
         return self._decision.procedure.rate.name
 
     @property
@@ -122,6 +127,34 @@ class Result(Printable):
     def discoveries(self) -> int:
         """The number of rejections."""
         return int(self._decision.reject.sum())
+
+    def true_discoveries(self, ids: Any) -> int:
+        """Return a lower bound on the number of real effects in any set of hypotheses.
+
+        With the confidence that went with `fdp`, the bounds of all sets hold together. So ask for
+        as many as you like, and choose them after seeing the results if you wish.
+
+        Parameters
+        ----------
+        ids : iterable
+            The set's ids (positions, if there are no labels), or a true or false value for each
+            row. A repeated id counts once. One that was not tested adds nothing, and a set with no
+            tested id draws a warning.
+
+        Raises
+        ------
+        ValueError
+            Unless the result is for `fdp`, by permutation or with ``dependence="arbitrary"``.
+
+        Examples
+        --------
+        >>> import optalloc as oa
+        >>> p = {"a": 0.001, "b": 0.004, "c": 0.3, "d": 0.8}
+        >>> result = oa.control_fdp(p, oa.SidakSizes(4), dependence="arbitrary")
+        >>> result.true_discoveries(["a", "b", "c"])
+        2
+        """
+        return self._decision.sets.true_discoveries(ids)
 
     @property
     def baseline_reject(self) -> Any:
@@ -168,6 +201,10 @@ class Result(Printable):
         Each is the least level at which its hypothesis would be rejected, except where the FDR
         rule is `corrected`, linear or adaptive, or the trust is learned. Those depend on q, so
         their values hold for this q only: for another level, run them again.
+
+        For `fdp` they are not p-values. Each bounds the false share of the best list that holds
+        its hypothesis, and so can be 0. The step-down for independent tests gives those above
+        both 0.5 and q as 1.
         """
         return labelled(self._adjusted, self._labels, "adjusted")
 
@@ -236,19 +273,22 @@ class Result(Printable):
         lost = gained + self.baseline_discoveries - self.discoveries
         title = (
             f"{counted(self.discoveries, 'discovery', 'discoveries')} at {self.error_rate} "
-            f"{self.q:.12g}, against {self.baseline_discoveries:,} by {self.baseline}: "
-            f"{gained:,} gained and {lost:,} lost"
+            f"{decision.procedure.rate.level}, against {self.baseline_discoveries:,} by "
+            f"{self.baseline}: {gained:,} gained and {lost:,} lost"
         )
         account = [hypotheses(tested), *decision.account]
         if rows > tested:
             account.insert(1, f"{rows - tested:,} of {rows:,} rows left out for lack of a result")
         facts = [("guarantee", self.guarantee), ("method", decision.procedure.label)]
         facts += [("tested", "; ".join(account)), *notes, ("rule", self.method)]
+        if meaning := decision.procedure.rate.adjusted_meaning:
+            facts.append(("adjusted", meaning))
         shown = np.arange(rows)
         if rows > SHOWN_ROWS:
             values = pd.DataFrame({"adjusted": self._adjusted, "p": self._pvalues}, copy=False)
             shown = values.nsmallest(SHOWN_ROWS, ["adjusted", "p"]).index.to_numpy()
-            facts.append(("table", f"the {SHOWN_ROWS} smallest adjusted p-values"))
+            kind = "values" if meaning else "p-values"
+            facts.append(("table", f"the {SHOWN_ROWS} smallest adjusted {kind}"))
         table = pd.DataFrame({"id": ids(self._labels, rows)[shown], "pvalue": self._pvalues[shown]})
         table["adjusted"], table["reject"] = self._adjusted[shown], self._reject[shown]
         return Summary(title, facts, table, rows, _ESSENTIAL)

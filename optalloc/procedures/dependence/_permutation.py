@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from optalloc._inputs import Bools, Floats, count, warn
 from optalloc.procedures._choice import Baseline, Guarantee, option
@@ -14,6 +14,7 @@ from optalloc.procedures.rules._rule import Crossing, RankedRule, Rule
 from optalloc.sizes import SidakSizes, SizePath, path_of
 
 _WESTFALL_YOUNG = "Westfall and Young, 1993"
+T = TypeVar("T")
 
 
 class Steps(NamedTuple):
@@ -23,11 +24,11 @@ class Steps(NamedTuple):
     log_price: float
 
 
-class Permuted(NamedTuple):
-    """The step-downs of the design and of maxT, on the same `total` labellings."""
+class Permuted(NamedTuple, Generic[T]):
+    """What the same `total` labellings gave for the design's sizes, and for equal ones."""
 
-    design: Steps
-    baseline: Steps
+    design: T
+    baseline: T
     total: int
     #: The permutations in words, and the part of that which says what they keep within.
     described: str
@@ -50,7 +51,7 @@ class _Approximate(Guarantee):
 
 
 class _Counted(RankedRule):
-    permuted: Permuted
+    permuted: Permuted[Steps]
 
     def __init__(self, evidence: Evidence, sizes: SizePath, q: float, steps: Steps) -> None:
         super().__init__(evidence, sizes)
@@ -79,14 +80,18 @@ class Permutation(Dependence):
     def baseline(self, k: int) -> Baseline:
         return Baseline("max-t", "maxT", "Westfall–Young maxT")
 
-    def step_down(self, evidence: Evidence, sizes: SizePath, k: int, q: float) -> Rule:
+    def prepared(self, evidence: Evidence) -> tuple[Any, int]:
+        """Return what permutes the study's outcome, and how many labellings it is to use."""
         if evidence.permuter is None:
             raise ValueError(
                 "dependence='permutation' needs the subjects' own measurements: read the main "
                 "study with read_subjects (--outcome), and give it to Design.test (optalloc test)"
             )
-        number = count(self.permutations, "permutations", least=2)
-        found = evidence.permuter.step_down(sizes, evidence.test, q, number)
+        return evidence.permuter, count(self.permutations, "permutations", least=2)
+
+    def step_down(self, evidence: Evidence, sizes: SizePath, k: int, q: float) -> Rule:
+        permuter, number = self.prepared(evidence)
+        found = permuter.step_down(sizes, evidence.test, q, number)
         if 0 < q < 1 / found.total:
             warn(
                 f"nothing can be rejected at {q:g} with {found.described}: the least adjusted "
@@ -101,8 +106,10 @@ class Permutation(Dependence):
         on = f"on {rule.permuted.described}"
         return on if rule.permuted.exact else f"{on}; approximate"
 
-    def words(self, rule: _Counted) -> str:
+    def words(self, rule: Any) -> str:
         how = "" if rule.permuted.exact else ", after regression on the covariates"
+        if not isinstance(rule, _Counted):
+            return f"calibrated on {rule.permuted.described}{how}"
         maxima = f"the successive maxima ({_WESTFALL_YOUNG}) in {rule.permuted.described}"
         return f"with critical values from {maxima}{how}"
 

@@ -19,7 +19,10 @@ from optalloc.sizes import SizePath, WeightedSizes, path_of
 
 @dataclass(frozen=True, kw_only=True)
 class ErrorRate(Choice, ABC):
-    """The mean of a `loss`, to be held at the level `q`. Further fields are options."""
+    """The mean of a `loss`, to be held within a `limit`, usually the level `q`.
+
+    Further fields are options.
+    """
 
     #: Its key in `RATES`, and its name for a methods text and the help.
     keyword: ClassVar[str]
@@ -56,6 +59,11 @@ class ErrorRate(Choice, ABC):
         """Return about what the sizes add up to where the rule stops, with so many discoveries."""
         return self.q
 
+    @classmethod
+    def usual_dependence(cls, subjects: bool) -> str:
+        """Return the dependence for a study, of subjects or of results, if none is stated."""
+        return "independent"
+
     def allows(self, dependence: Dependence) -> bool:
         """Return whether there is a rule for this dependence, with these options."""
         return dependence.counts_errors
@@ -70,6 +78,21 @@ class ErrorRate(Choice, ABC):
     def name(self) -> str:
         """What is controlled, as it is printed."""
         return self.keyword.upper()
+
+    @property
+    def level(self) -> str:
+        """The level, as it is printed after the name."""
+        return f"{self.q:.12g}"
+
+    @property
+    def limit(self) -> float:
+        """The most that the mean loss may be."""
+        return self.q
+
+    @property
+    def adjusted_meaning(self) -> str:
+        """What the adjusted values are, if they are not p-values."""
+        return ""
 
     @property
     def in_words(self) -> str:

@@ -39,7 +39,7 @@ class Labellings:
     """
 
     def __init__(self, labels: Floats, layout: Layout, wanted: int, seed: int) -> None:
-        self._labels, self._seed, self._paired = labels, seed, layout.pairs is not None
+        self._labels, self.seed, self._paired = labels, seed, layout.pairs is not None
         # In the order of the ids, so that a seed gives the same result for any order of the rows.
         order = layout.subjects.argsort()
         blocks = layout.blocks[order]
@@ -49,6 +49,12 @@ class Labellings:
         self._listed = self._every_other() if self.complete else None
         self.total = wanted if self._listed is None else len(self._listed) + 1
         self.batches = math.ceil((self.total - 1) / BATCH)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the groups can swap places, which a two-sided test does not notice."""
+        ordered = (np.sort(self._labels[members]) for members in self._strata)
+        return all(np.allclose(labels, -labels[::-1]) for labels in ordered)
 
     def _every_other(self) -> Floats:
         if self._paired:
@@ -67,7 +73,7 @@ class Labellings:
         if self._listed is not None:
             return self._listed[index * BATCH :][:size]
         random, labels = (
-            np.random.default_rng([self._seed, index]),
+            np.random.default_rng([self.seed, index]),
             np.tile(self._labels, (size, 1)),
         )
         if self._paired:

@@ -1,4 +1,4 @@
-"""Westfall and Young's step-down, on any value of each feature's statistic.
+"""The permuter, and Westfall and Young's step-down on any value of each feature's statistic.
 
 The features are ranked by their observed values. The one of rank j is held against the greatest
 value among ranks j and beyond in each labelling. Going up from the last rank, that maximum changes
@@ -9,24 +9,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from optalloc._inputs import Floats, Ints
 from optalloc._numerics import two_sided_z
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import Permuted, SignedTest, Steps
-from optalloc.sizes import SizePath, scales
+from optalloc.procedures import Envelope, Permuted, SignedTest, Steps, percent, whole_part
+from optalloc.sizes import SidakSizes, SizePath, path_of, scales
 from optalloc.subjects._statistics import Linear
 from optalloc.subjects._study import SubjectStudy
+from optalloc.subjects.permutation._calibration import PivotJob, Scorer, Shape
 from optalloc.subjects.permutation._labellings import Labellings
-from optalloc.subjects.permutation._values import Value, ValueGrid, value_at
+from optalloc.subjects.permutation._values import TILE, Value, ValueGrid, value_at
 
-#: Features that are worked at a time, so that their statistics stay in the processor's cache.
-_TILE = 128
 #: Statistics that differ by less than this share of themselves are tied.
 _TIED = 1e-10
+T = TypeVar("T")
 
 
 class _Records(NamedTuple):
@@ -55,14 +55,14 @@ class _Ranking:
         found: list[tuple[Ints, Ints, Floats]] = [
             (np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0))
         ]
-        for start in range(0, self.rows.size, _TILE):
-            rows = self.rows[start : start + _TILE]
+        for start in range(0, self.rows.size, TILE):
+            rows = self.rows[start : start + TILE]
             values = self.table(self._model.correlations(contrasts, rows), rows)
             rising = np.flatnonzero(values.max(axis=0) > best)
             running = np.maximum.accumulate(np.vstack([best[rising], values[:, rising]]))
             best[rising] = running[-1]
             # A record below its own feature's observed value is below all that it is held against.
-            telling = running[1:] >= self.observed[start : start + _TILE, None]
+            telling = running[1:] >= self.observed[start : start + TILE, None]
             place, column = np.nonzero((running[1:] > running[:-1]) & telling)
             found.append((rising[column], start + place, running[place + 1, column]))
         labelling, place, value = map(np.concatenate, zip(*found, strict=True))
@@ -122,16 +122,18 @@ class Permuter:
             log_p = test.log_p(signs * two_sided_z(log_p), log_p, self.place[rows])
         return sizes.entry(log_p, self.place[rows])
 
+    def _labellings(self, model: Linear, permutations: int) -> Labellings:
+        # A small whole number stands for any generator, so that the result can quote its seed.
+        drawn = as_seed(self.rng) % 2**32
+        seed = int(self.rng) if isinstance(self.rng, int | np.integer) else drawn
+        return Labellings(model.labels, self.study._layout, permutations, seed)
+
     def step_down(
         self, sizes: SizePath, test: SignedTest | None, q: float, permutations: int
-    ) -> Permuted:
+    ) -> Permuted[Steps]:
         """Step down on the log prices, and on the p-values alone as maxT does."""
-        study, place, rng = self.study, self.place, self.rng
-        # A small whole number stands for any generator, so that the result can quote its seed.
-        drawn = as_seed(rng) % 2**32
-        seed = int(rng) if isinstance(rng, int | np.integer) else drawn
-        model, layout = study._model(), study._layout
-        labellings = Labellings(model.labels, layout, permutations, seed)
+        model, place = self.study._model(), self.place
+        labellings = self._labellings(model, permutations)
         total, values = labellings.total, (partial(self._log_price, sizes, test), _equal_sizes)
         rankings = [_Ranking(x, model) for x in values]
         with Engine(*self.running) as engine:
@@ -150,13 +152,58 @@ class Permuter:
                 critical = value_at(values[which], model, r, ranking.rows[:1])[0]
             return Steps(adjusted, critical)
 
+        return self._described(step_down(0), step_down(1), labellings)
+
+    def envelopes(
+        self,
+        sizes: SizePath,
+        test: SignedTest | None,
+        shape: Shape,
+        confidence: float,
+        permutations: int,
+    ) -> Permuted[Envelope]:
+        """Calibrate cuts of this shape for the design's sizes, and for equal ones."""
+        model = self.study._model()
+        labellings = self._labellings(model, permutations)
+        _require_enough(labellings, confidence, two_sided=test is None)
+        equal = path_of(SidakSizes(len(sizes)))
+        scorers = [Scorer(_equal_sizes, equal, model, self.place, shape)]
+        if test is not None or not (sizes.equal and sizes.funded.all()):
+            value = partial(self._log_price, sizes, test)
+            scorers.append(Scorer(value, sizes, model, self.place, shape))
+        with Engine(*self.running) as engine:
+            job = PivotJob(model, labellings, scorers)
+            pivots = np.hstack(list(engine.run(job, labellings.batches, "permuting")))
+        allowed = min(int(whole_part(1 - confidence, labellings.total)), labellings.total - 1)
+        found = [scorer.envelope(own, allowed) for scorer, own in zip(scorers, pivots, strict=True)]
+        return self._described(found[-1], found[0], labellings)
+
+    def _described(self, design: T, baseline: T, labellings: Labellings) -> Permuted[T]:
+        layout, total, seed = self.study._layout, labellings.total, labellings.seed
         within = "" if layout.pairs is None else " within pairs"
         if layout.columns["strata"]:
             within += f" within {' and '.join(layout.columns['strata'])}"
         what = f"{total:,} permutations of {layout.columns['outcome'][0]}{within}"
         described = f"all {what}" if labellings.complete else f"{what} (seed {seed})"
         exact, grouped = not layout.columns["covariates"], layout.groups is not None
-        return Permuted(step_down(0), step_down(1), total, described, within, exact, grouped)
+        return Permuted(design, baseline, total, described, within, exact, grouped)
+
+
+def _require_enough(labellings: Labellings, confidence: float, two_sided: bool) -> None:
+    """Refuse labellings so few that even the most extreme of them is not rare enough."""
+    halved = labellings.complete and two_sided and labellings.mirrored
+    distinct = labellings.total // 2 if halved else labellings.total
+    if whole_part(1 - confidence, distinct) >= 1:
+        return
+    needed = -int(whole_part(-1 / (1 - confidence), 1))
+    lack = f"{percent(confidence)} confidence needs at least {needed:,} distinct permutations, but"
+    if not labellings.complete:
+        raise ValueError(f"{lack} permutations (--permutations) is {distinct:,}: ask for more")
+    why = ", since swapping the groups changes no two-sided test" if halved else ""
+    raise ValueError(
+        f"{lack} these subjects allow only {distinct:,}{why}. More subjects, or a lower "
+        "confidence, are needed"
+    )
 
 
 def _equal_sizes(signs: Floats, log_p: Floats, rows: Ints) -> Floats:

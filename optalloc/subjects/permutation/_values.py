@@ -13,6 +13,8 @@ from optalloc.subjects._statistics import Linear
 #: The value of some features' statistics, from their signs, two-sided log p-values and rows.
 Value = Callable[[Floats, Floats, Ints], Floats]
 
+#: Features that are worked at a time, so that their statistics stay in the processor's cache.
+TILE = 128
 #: The tables reach to about this z-score, and go on from there as straight lines.
 _FARTHEST_Z = 14.0
 #: Intervals on each side of 0: the most, and the fewest, for very many distinct curves.
