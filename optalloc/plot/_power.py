@@ -9,7 +9,7 @@ import numpy as np
 
 from optalloc.plot import _canvas
 from optalloc.plot._canvas import BLUE, GREY, PALE
-from optalloc.simulation import Comparison, Plan, spread_of
+from optalloc.simulation import Comparison, Plan, setup_of, spread_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,8 +70,9 @@ def power(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
         ax.errorbar(centre[i], y[i], xerr=arms, capsize=3, **style).lines[0].set_gid(row.method)
         place: dict[str, Any] = {"xytext": (8, 0), "textcoords": "offset points", "va": "center"}
         ax.annotate(texts[i], (high[i], y[i]), **place)
+    levels = {x.rate.name: x.rate.q for x in setup_of(comparison).procedures}
     for rate, first in zip(table["controls"][new], y[new], strict=True):
-        heading = f"Aiming at {rate} {comparison.q:.6g}"
+        heading = f"Aiming at {rate} {levels.get(rate, comparison.q):.6g}"
         where = ax.get_yaxis_transform()
         ax.text(0.015, first - 0.8, heading, transform=where, va="center", weight="bold")
     notes = np.where(table["guaranteed"], "", "\n(not proven)")

@@ -10,7 +10,15 @@ import pandas as pd
 from optalloc import plot
 from optalloc._display import summary_of
 from optalloc.report._blocks import MOST_ROWS, Section, picture, sentence, table
-from optalloc.simulation import VOIDED, Comparison, Forecast, Plan, setup_of
+from optalloc.simulation import (
+    EXCEEDED,
+    VOIDED,
+    Comparison,
+    Forecast,
+    Plan,
+    exceeded_in_words,
+    setup_of,
+)
 
 _LEFT_OUT = " They take the prior fitted to the pilot as right, and leave out its error."
 
@@ -41,11 +49,13 @@ def compared(comparison: Comparison) -> Section:
     for column, name in (("power", "power"), ("gain", "gain"), ("fdr", "FDR"), ("fwer", "FWER")):
         shown[name] = _estimates(frame, column, 4)
     for procedure in setup_of(comparison).procedures:
-        shown[procedure.rate.name] = _estimates(frame, procedure.rate.column, 4)
+        if procedure.rate.column != EXCEEDED:
+            shown[procedure.rate.name] = _estimates(frame, procedure.rate.column, 4)
+    shown["FDP exceeded"] = _estimates(frame, EXCEEDED, 4)
     shown["discoveries"] = _estimates(frame, "discoveries", 2)
     caption = (
         "Estimates, with Monte Carlo standard errors. Gain is the power added to that of the "
-        "nearest baseline above."
+        f"nearest baseline above. “FDP exceeded” is {exceeded_in_words(comparison)}."
     )
     section.tables.append(table(shown, caption + _LEFT_OUT if comparison.forecasts else caption))
     if comparison.forecasts or frame["power"].notna().any():

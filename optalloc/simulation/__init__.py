@@ -1,7 +1,7 @@
 """Simulated studies: the comparison of methods, and the search for a sample size."""
 
 from optalloc.simulation._compare import compare
-from optalloc.simulation._comparison import Comparison, setup_of
+from optalloc.simulation._comparison import Comparison, exceeded_in_words, setup_of
 from optalloc.simulation._forecast import (
     Estimated,
     Forecast,
@@ -11,6 +11,7 @@ from optalloc.simulation._forecast import (
     procedure_of,
 )
 from optalloc.simulation._goal import CONSTRAINTS
+from optalloc.simulation._methods import EXCEEDED
 from optalloc.simulation._noise import Noise
 from optalloc.simulation._plan import Growth, plan
 from optalloc.simulation._sample_size import VOIDED, Plan, aim_of, spread_of

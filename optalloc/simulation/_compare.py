@@ -13,7 +13,7 @@ from optalloc._parallel import Engine, as_seed
 from optalloc.procedures import RATES, Procedure, Weighting, choose, given_options, options_of
 from optalloc.roc import ROC
 from optalloc.simulation._comparison import Comparison, Setup, with_forecasts
-from optalloc.simulation._methods import SINGLE, MethodSet, error_level, every_method
+from optalloc.simulation._methods import EXCEEDED, SINGLE, MethodSet, error_level, every_method
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._simulation import Scores, Simulation
 from optalloc.simulation._truth import Assumptions, Scenario
@@ -88,6 +88,8 @@ def compare(
         The number of threads, or how many of the executor's workers to keep supplied.
     progress : bool, optional
         Whether to show a progress bar; by default only on a terminal.
+    **options
+        ``fdp=0.1``, with any `confidence`, adds "optimal-fdp" (`control_fdp`) and its baseline.
 
     Returns
     -------
@@ -140,7 +142,11 @@ def _procedures(
     if usual := others.keys() & {"fwer", "fdr"}:
         raise TypeError(f"got an unexpected keyword argument {min(usual)!r}: the level is q")
     options, procedures = given_options(options, simulated=True), []
-    for name, level in {"fwer": q, "fdr": q, **others}.items():
+    levels = {"fwer": q, "fdr": q, **others}
+    if idle := options.keys() - {option for name in levels for option in options_of(name)}:
+        wanted = next(name for name in RATES if min(idle) in options_of(name))
+        raise ValueError(f"{min(idle)} goes with {wanted}: give that too, such as {wanted}=0.1")
+    for name, level in levels.items():
         own = {option: options[option] for option in options.keys() & options_of(name)}
         procedures.append(choose(name, error_level(level, name), dependence, weightings, **own))
     return procedures
@@ -168,7 +174,7 @@ def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
 
     add("power")
     columns["mdr"], columns["mdr_se"] = 1 - columns["power"], columns["power_se"]
-    add("fdr", "fwer", *method_set.rates)
+    add("fdr", "fwer", *(name for name in method_set.rates if name != EXCEEDED))
     add("discoveries", "true_discoveries", "power_any", "power_all")
     if simulation.importance is not None:
         add("weighted_power")
@@ -192,4 +198,5 @@ def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
         for name, *_, rule in methods
     ]
     columns["label"] = [method.label for method in methods]
+    add(EXCEEDED)
     return pd.DataFrame(columns)

@@ -21,7 +21,7 @@ from optalloc.simulation._forecast import (
     spread,
     usual_studies,
 )
-from optalloc.simulation._methods import SINGLE
+from optalloc.simulation._methods import EXCEEDED, SINGLE
 from optalloc.simulation._simulation import Scores, Simulation
 
 _FEWEST_ERRORS = 10
@@ -39,6 +39,12 @@ class Setup(NamedTuple):
 def setup_of(result: Any) -> Setup:
     """Return the setup of a `Comparison` or a `Plan`."""
     return result._setup
+
+
+def exceeded_in_words(comparison: Comparison) -> str:
+    rates = (procedure.rate for procedure in setup_of(comparison).procedures)
+    level = next((rate.q for rate in rates if rate.column == EXCEEDED), comparison.q)
+    return f"how often a study's false share is above {level:.12g}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,6 +89,8 @@ class Comparison(Printable):
         under = (
             " under any dependence" if self.dependence == "arbitrary" else " for independent tests"
         )
+        for rate in (procedure.rate for procedure in self._setup.procedures[2:]):
+            under += f" (for the {rate.name}, at most {rate.level})"
         if unproven.empty:
             return f"Every method's error rate is proven to be at most {self.q:.12g}{under}."
         if self._setup.correlated:
@@ -113,6 +121,7 @@ class Comparison(Printable):
         controls            "FDR", "FWER", or with k = 3 "3-FWER"
         guaranteed          whether that rate is proven to be at most q under the simulated truth
         median, low, high   with a pilot: the median discoveries, and an 80 % prediction interval
+        fdp_exceeded        how often a study's false share is above `fdp`, or above q without it
         ==================  ====================================================================
 
         Power, in all its forms, is averaged over the studies that have a non-null hypothesis. It
@@ -144,7 +153,7 @@ class Comparison(Printable):
         return self._by_hypothesis(np.sqrt(variance))
 
     def _answer(self, procedure: Procedure) -> tuple[str, str]:
-        level = f"{procedure.rate.name} {procedure.rate.q:.12g}"
+        level = f"{procedure.rate.name} {procedure.rate.level}"
         if self.forecasts:
             return level, predicted(self.forecasts[procedure.rate.name])
         rows = self._table.set_index("method")
@@ -168,7 +177,7 @@ class Comparison(Printable):
         facts.append(("simulated", f"{self.replicates:,} studies of {hypotheses(self.hypotheses)}"))
         facts += remarks(self._setup.procedures)
         losses = (procedure.rate.column for procedure in self._setup.procedures)
-        shown = list(dict.fromkeys(["power", "gain", "fdr", "fwer", *losses]))
+        shown = list(dict.fromkeys(["power", "gain", "fdr", "fwer", *losses, EXCEEDED]))
         shown = shown[2:] if full["power"].isna().all() else shown
         single = full.set_index("method").loc[SINGLE]
         base = full.set_index("method").loc[single["baseline"]]
@@ -184,7 +193,7 @@ class Comparison(Printable):
             legend += ", taking the fitted prior as right: the pilot's own error is left out"
         if "gain" in shown:
             legend += "; gain is the power added to that of the baseline just above"
-        facts.append(("table", legend))
+        facts.append(("table", f"{legend}; {EXCEEDED} is {exceeded_in_words(self)}"))
         table = full[["label"]].rename(columns={"label": "method"})
         for name in shown:
             table[name] = list(map(_estimate, full[name], full[f"{name}_se"]))
@@ -204,7 +213,8 @@ def with_forecasts(comparison: Comparison, simulation: Simulation, engine: Engin
     studies = min(usual_studies(comparison.hypotheses), max(comparison.replicates, 50))
     made = replace(simulation, truth=uncertain, replicates=studies).outcomes(engine).discoveries
     table, forecasts = comparison.to_frame(), {}
-    table[["median", "low", "high"]] = spread(made).astype(int)
+    for name, values in zip(("median", "low", "high"), spread(made).astype(int).T, strict=True):
+        table.insert(table.columns.get_loc(EXCEEDED), name, values)
     for procedure in reversed(setup_of(comparison).procedures):
         rows = [comparison.methods.index(x.name) for x in (procedure.baseline, procedure)]
         forecasts[procedure.rate.name] = forecast_from(made[rows], procedure, uncertain)

@@ -116,7 +116,7 @@ class Forecast(Printable):
             facts.append(("caution", f"{wide}: plan from its lower end, or with an assurance"))
         facts += [("assumes", self.truth), *remarks([self._procedure])]
         facts.append(("simulated", f"{self.replicates:,} studies of {hypotheses(self.hypotheses)}"))
-        title = f"At {self.controls} {self.q:.12g}: {predicted(self)}"
+        title = f"At {self.controls} {self._procedure.rate.level}: {predicted(self)}"
         return Summary(title, facts, essential=("caution", "trust", "assumes"))
 
 

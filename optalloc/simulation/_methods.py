@@ -9,12 +9,14 @@ import numpy as np
 
 from optalloc._inputs import Floats, Ints, probability
 from optalloc._numerics import log
-from optalloc.procedures import Evidence, Procedure, require_selectable
+from optalloc.procedures import Evidence, Fdp, Procedure, require_selectable
 from optalloc.simulation._screen import Screen, Screened
 from optalloc.simulation._truth import Draw
 from optalloc.sizes import SidakSizes, SizePath, path_of, scales
 
 SINGLE = "optimal-single"
+#: The column for how often the false share exceeds the level.
+EXCEEDED = Fdp.column
 
 
 class Method(NamedTuple):
@@ -77,13 +79,14 @@ class MethodSet:
         self.q, self.dependence = first.rate.q, first.dependence
         #: The error rates whose losses are scored, by their columns.
         self.rates = {procedure.rate.column: procedure.rate for procedure in procedures.values()}
+        self.rates.setdefault(EXCEEDED, Fdp(q=self.q))
         self.single = {m.name: self._single_step(m, allocated) for m in methods if not m.procedure}
         self._batches = {name: procedure.batch() for name, procedure in procedures.items()}
         reach = np.full(len(sizes), log(self.q))
         designed = [rule for m in methods if m.baseline and (rule := self._batches.get(m.name))]
         if (lowest := min((rule.lowest for rule in designed), default=np.inf)) < np.inf:
             reach = np.maximum(reach, scales.to_log_size(sizes.log_costs(lowest)) + 1e-9)
-        largest_p = max(rate.largest_p for rate in self.rates.values())
+        largest_p = max(procedure.rate.largest_p for procedure in procedures.values())
         self._designed = self._screen(sizes, np.where(sizes.funded, reach, np.nan), designed=True)
         self._plain = self._screen(self._equal, log(largest_p), designed=False)
         self.reach = np.fmax(self._designed.reach, self._plain.reach)

@@ -79,7 +79,7 @@ def plan(
         target, n is the smallest at which they can all be met; it is exact, and controls the FWER.
     fdr, fwer : float, optional
         The error rate to control; ``fdr=0.05`` by default. The baseline is BH for `fdr`, and
-        step-down Šidák for `fwer`.
+        step-down Šidák for `fwer`. Or give `fdp` and any `confidence`, as in `control_fdp`.
     null_fraction : float, optional
         As in `compare`, and so 0.8 by default. Give 0 if every effect is taken to be real.
     replicates : int, optional

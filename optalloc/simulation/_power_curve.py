@@ -110,8 +110,8 @@ class PowerCurve:
 
     def _exact(self, study: Candidate) -> Figures:
         if study.allocation is None or self._goal.target is not None:
-            # With one hypothesis, every method tests it at level q.
-            one = np.array(study.truth.power(np.array([self._goal.q]))).repeat(2)
+            # With one hypothesis, every method tests it at the error rate's limit.
+            one = np.array(study.truth.power(np.array([study.procedure.rate.limit]))).repeat(2)
             power, found = one, one * study.truth.chance
         else:
             equal, _ = self._goal.with_equal_sizes(study.roc, study.procedure)

@@ -148,14 +148,15 @@ class Plan(Printable):
         return facts
 
     def _summary(self) -> Summary:
-        level = f"{self.controls} {self.q:.12g}"
+        bound = self._setup.procedures[0].rate.level
+        level = f"{self.controls} {bound}"
         other = f"over {self.max_n:,}" if self.baseline_n is None else f"{self.baseline_n:,}"
         title = f"n = {self.n:,} {self.unit} for {aim_of(self)} at {level}; "
         title += f"{self.baseline} needs {other}"
         valid = (
             "valid and independent" if self._setup.procedures[0].dependence.independent else "valid"
         )
-        held = f"The {self.controls} is at most {self.q:.12g} if the null p-values are {valid}."
+        held = f"The {self.controls} is at most {bound} if the null p-values are {valid}."
         facts = [
             *self._expectations(),
             ("guarantee", held if self.guaranteed else f"It is {VOIDED}"),
