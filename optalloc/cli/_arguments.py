@@ -12,7 +12,7 @@ from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.design import Design, parts_of
 from optalloc.io import progress_bar, read_annotated, read_table
 from optalloc.pilot import EvidenceModel
-from optalloc.procedures import declared_options
+from optalloc.procedures import RATES, declared_options
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy, read_subjects
 
@@ -188,6 +188,13 @@ def constrained(design: Design, options: Options) -> Design:
     if not parts_of(design).limits and "save" not in options:
         ignore(["alpha", "solver"], "without constraints, the sizes follow the level of the test")
     return design
+
+
+def settle_dependence(options: Options, main: Study) -> None:
+    """Put the error rate's usual dependence for this study in the place of the flag's default."""
+    if not typed(["dependence"]):
+        (keyword,) = given(options, *RATES)
+        options["dependence"] = RATES[keyword].usual_dependence(isinstance(main, SubjectStudy))
 
 
 @contextmanager

@@ -8,8 +8,15 @@ from typing import Any
 import click
 import numpy as np
 
-from optalloc.cli import _options, _records
-from optalloc.cli._arguments import RUNNING, Inputs, design_from, design_of, simulation
+from optalloc.cli import _options, _records, _sets
+from optalloc.cli._arguments import (
+    RUNNING,
+    Inputs,
+    design_from,
+    design_of,
+    settle_dependence,
+    simulation,
+)
 from optalloc.cli._counts import CountsTable
 from optalloc.cli._demo import demo
 from optalloc.cli._discover import discover
@@ -91,6 +98,7 @@ def allocate(pilot: str, **options: Any) -> None:
 @_options.dependence
 @_options.of_procedures(simulated=False)
 @_options.drop_absent
+@_sets.flags
 @_options.counts
 @_options.table_output("the decisions")
 @_options.designing
@@ -98,7 +106,7 @@ def allocate(pilot: str, **options: Any) -> None:
 @_options.reading_two
 @_options.running
 def decide(study: str, pilot: str | None, **options: Any) -> None:
-    """Test the main study, controlling the FDR or the FWER.
+    """Test the main study, controlling the FDR, the FWER or the list's own false share.
 
     --outcome applies to MAIN and to any --pilot. If only one holds subjects, save a design first.
     Without a pilot or a design, MAIN is a table of 2 × 2 counts: events1, n1, events2 and n2.
@@ -111,13 +119,15 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
       optalloc test counts.csv --fdr 0.05 --odds-ratio 2.5
     """
     if len(level := given(options, *RATES)) != 1:
-        raise ValueError("give exactly one of --fdr and --fwer, such as --fdr 0.05")
+        raise ValueError("give exactly one of --fdr and --fwer, or --fdp, such as --fdr 0.05")
     output, counts = Output(options, study, pilot), None
+    sets = _sets.Sets(options)
     if pilot is None and options["design"] is None:
         counts = CountsTable(study, options, output.inputs)
         design, table = counts.design, counts.study
     else:
         design, table = _design_and_study(study, pilot, options, output.inputs)
+    settle_dependence(options, table)
     with simulation(options, permuting=True) as settings, progress_bar("Testing"):
         result = design.test(table, **level, **settings, drop_absent=options["drop_absent"])
     # New rows, or a table without signs, call for other sizes than the design's own allocation.
@@ -142,6 +152,7 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
         facts=[("design hash", digest)] if digest and options["verbose"] else [],
         conditions=conditions,
         table=partial(counts.frame, result) if counts else None,
+        sets=sets.bounds(result),
     )
 
 
@@ -167,6 +178,7 @@ def _design_and_study(
 @click.argument("pilot", required=False)
 @_options.saved_design
 @click.option("-q", "--q", type=_options.LEVEL, default=0.05, show_default=True, help="The level.")
+@click.option("--fdp", type=_options.LEVEL, metavar="Q", help="Add the rules for this false share.")
 @_options.simulating
 @_options.table_output("the comparison")
 @_options.designing
@@ -182,7 +194,7 @@ def compare(pilot: str | None, q: float, **options: Any) -> None:
     output = Output(options, pilot)
     design = design_from(options, output.inputs.read(pilot))
     with simulation(options) as keywords:
-        comparison = design.compare(q, **keywords)
+        comparison = design.compare(q, **given(options, "fdp"), **keywords)
     output.finish(
         comparison,
         [design],

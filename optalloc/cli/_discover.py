@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from optalloc.cli import _options, _records
-from optalloc.cli._arguments import PILOT_TABLE, RUNNING, Inputs, simulation
+from optalloc.cli import _options, _records, _sets
+from optalloc.cli._arguments import PILOT_TABLE, RUNNING, Inputs, settle_dependence, simulation
 from optalloc.cli._flags import BriefCommand, Options, given, ignore, refuse, show_whole_help
 from optalloc.cli._output import Output
 from optalloc.design import Design, is_table
@@ -50,6 +50,7 @@ _MAIN_TABLE = ("main_column", "main_where", "main_alternative", "family_size", "
 @_options.dependence
 @_options.of_procedures(simulated=False)
 @_options.drop_absent
+@_sets.flags
 @click.option(
     "--n-pilot",
     "n_pilots",
@@ -94,7 +95,10 @@ def discover(study: str | None, **options: Any) -> None:
     output = Output(options, study, *options["pilot"], *files)
     design = _design(options, output.inputs)
     if study is None:
-        refuse(["output"], "without the main study there are no decisions to write")
+        refuse(
+            ["output", "sets", "sets_output"],
+            "without the main study there are no decisions to write",
+        )
         ignore(
             [*RATES, "dependence", *declared_options(), *RUNNING, *_MAIN_TABLE],
             "nothing is tested yet",
@@ -103,9 +107,11 @@ def discover(study: str | None, **options: Any) -> None:
         record = {**_records.of_design(design), "hash": digest}
         return output.finish(design, [], lambda: record, facts=[("design hash", digest)])
 
-    main = output.inputs.read(study, "main", design)
+    sets, main = _sets.Sets(options), output.inputs.read(study, "main", design)
+    settle_dependence(options, main)
     with simulation(options, permuting=True) as settings, progress_bar("Testing"):
         result = design.test(main, **level, **settings, drop_absent=options["drop_absent"])
+    bounds = sets.bounds(result)
     frozen = options["save"] or options["design"]
     digest = design.save(options["save"]) if options["save"] else frozen and design.hash
     if not (main.selection or main.family_size):
@@ -115,6 +121,7 @@ def discover(study: str | None, **options: Any) -> None:
         [design, *output.inputs.subjects],
         lambda: {**_records.of_design(design), **_records.of_result(result), "hash": digest},
         facts=[("design hash", digest)] if frozen else [],
+        sets=bounds,
     )
 
 

@@ -223,7 +223,8 @@ dependence = click.option(
     type=click.Choice(list(DEPENDENCES)),
     default="independent",
     show_default=True,
-    help="What the guarantee assumes of the tests.",
+    help="What the guarantee assumes of the tests. A test with --fdp permutes subjects by default, "
+    "and for a table of results has no default.",
 )
 running = together(
     click.option("--seed", "rng", type=click.IntRange(0), default=0, show_default=True),

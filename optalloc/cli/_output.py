@@ -80,17 +80,21 @@ class Output:
     def __init__(self, options: Options, *inputs: str | None) -> None:
         self._table, self._report = options.get("output"), options["report"]
         self._json, self._verbose = options["as_json"], options["verbose"]
-        others = (options.get(name) for name in ("design", "samples", "pilot_samples"))
+        self._sets = options.get("sets_output")
+        others = (options.get(name) for name in ("design", "samples", "pilot_samples", "sets"))
         sources = [path for path in (*inputs, *others) if path is not None]
         if sources.count("-") > 1:
             raise ValueError("only one table can come from standard input")
         if "-" in (self._report, options.get("save")):
             raise ValueError("--report and --save need the name of a file")
-        paths = [p for p in (self._table, self._report, options.get("save")) if p is not None]
+        if self._sets == "-":
+            raise ValueError("--sets-output needs the name of a file: without it, the bounds print")
+        destinations = self._table, self._sets, self._report, options.get("save")
+        paths = [path for path in destinations if path is not None]
         if len({os.path.realpath(path) for path in paths}) < len(paths):
-            raise ValueError("-o, --report and --save must name different files")
+            raise ValueError("-o, --sets-output, --report and --save must name different files")
         for path in paths:
-            check_destination(path, sources, table=path == self._table)
+            check_destination(path, sources, table=path in (self._table, self._sets))
         self.inputs = Inputs(options)
         #: The files that the command writes.
         self.written = [path for path in paths if path != "-"]
@@ -104,10 +108,12 @@ class Output:
         facts: Sequence[tuple[str, str]] = (),
         conditions: Conditions | None = None,
         table: Callable[[], pd.DataFrame] | None = None,
+        sets: pd.DataFrame | None = None,
     ) -> None:
         """Write the answer's table and its report, and print its summary or the `record`.
 
-        `context` is what led to the answer, and `facts` are added to its summary.
+        `context` is what led to the answer, and `facts` are added to its summary. The bounds for
+        `sets` are printed, unless they have a file.
         """
         self.inputs.warn_of_unused()
         if self._json:
@@ -121,9 +127,12 @@ class Output:
             with progress_bar("Making the table"):
                 frame = (table or answer.to_frame)()
             write_table(frame, self._table, progress=True)
+        if sets is not None and self._sets is not None:
+            write_table(sets, self._sets)
         warned, aside = list(click.get_current_context().obj), self._table == "-"
         if self._json:
-            click.echo(as_json({**record(), "warnings": warned}), err=aside)
+            bounds = {} if sets is None else {"sets": sets}
+            click.echo(as_json({**record(), **bounds, "warnings": warned}), err=aside)
             return _show_warnings()
 
         with progress_bar("Summarising"):
@@ -133,6 +142,8 @@ class Output:
         if conditions is not None and verdict(conditions) not in shown:
             shown.append(verdict(conditions))
         shown += facts
+        if sets is not None:
+            shown.append(("sets", _of_sets(sets)))
         if self.written:
             shown.append(("written", ", ".join(self.written)))
         if not self._verbose:
@@ -150,7 +161,20 @@ class Output:
             "\n".join(lines[cut:]),
             *(_details(answer, context, conditions) if self._verbose else []),
         ]
+        if sets is not None and self._sets is None:
+            rest.append(sets.to_string(index=False, float_format="{:.3g}".format, na_rep=""))
         click.echo("\n\n".join(rest), err=aside)
+
+
+def _of_sets(sets: pd.DataFrame) -> str:
+    text = (
+        f"Real effects are shown in {(sets['true_at_least'] > 0).sum():,} of "
+        f"{counted(len(sets), 'set')}. These bounds and the list's hold together, with the same "
+        "confidence."
+    )
+    if untested := sets["not_tested"].sum():
+        text += f" Members that were not tested ({untested:,}) add nothing to a bound."
+    return text
 
 
 def _details(answer: Any, context: Sequence[Any], conditions: Conditions | None) -> list[str]:

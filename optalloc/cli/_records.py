@@ -12,7 +12,7 @@ import pandas as pd
 
 from optalloc._display import summary_of
 from optalloc.design import Design, StudyResult, used_by
-from optalloc.procedures import Procedure, decision_of
+from optalloc.procedures import Fdp, Procedure, decision_of
 from optalloc.simulation import Comparison, Forecast, Plan, procedure_of, setup_of
 from optalloc.sizes import Allocation, Conditions
 
@@ -46,6 +46,12 @@ def _fallback(*procedures: Procedure) -> Record:
     return {"fallback": next((x.fallback for x in procedures if x.fallback), None)}
 
 
+def _false_share(*procedures: Procedure) -> Record:
+    """Give the level and confidence of the bound on the false share, if there is one."""
+    rate = next((x.rate for x in procedures if isinstance(x.rate, Fdp)), None)
+    return {} if rate is None else {"fdp": rate.q, "confidence": rate.confidence}
+
+
 def _of_evidence(result: StudyResult) -> Record:
     if (used := used_by(result)) is None:
         return {}
@@ -58,6 +64,7 @@ def of_result(result: StudyResult) -> Record:
     return {
         **_attributes(result, f"{names} alpha dependence guaranteed guarantee"),
         **_fallback(decision_of(result).procedure),
+        **_false_share(decision_of(result).procedure),
         **_attributes(result, "directional trust"),
         **_of_evidence(result),
         "rows": len(result.main),
@@ -74,7 +81,8 @@ def of_result(result: StudyResult) -> Record:
 def of_forecast(forecast: Forecast) -> Record:
     names = "discoveries interval baseline_discoveries baseline_interval coverage controls q"
     names += " method baseline replicates truth"
-    return _attributes(forecast, names) | _fallback(procedure_of(forecast))
+    procedure = procedure_of(forecast)
+    return _attributes(forecast, names) | _fallback(procedure) | _false_share(procedure)
 
 
 def of_comparison(comparison: Comparison) -> Record:
@@ -83,6 +91,7 @@ def of_comparison(comparison: Comparison) -> Record:
     return {
         **_attributes(comparison, names),
         **_fallback(*setup_of(comparison).procedures),
+        **_false_share(*setup_of(comparison).procedures),
         "methods": comparison.to_frame(),
         "forecasts": forecasts,
     }
@@ -94,6 +103,7 @@ def of_plan(plan: Plan) -> Record:
     return {
         **_attributes(plan, f"{names} {rest}"),
         **_fallback(*setup_of(plan).procedures),
+        **_false_share(*setup_of(plan).procedures),
         "forecast": plan.forecast and of_forecast(plan.forecast),
         "allocation": None if plan.allocation is None else plan.allocation.to_frame(),
         "curve": plan.to_frame(),

@@ -15,6 +15,7 @@ from optalloc.io.readers._read import (
     read_study,
     read_table,
 )
+from optalloc.io.readers._sets import read_sets
 from optalloc.io.sources._annotated import Matrix
 
 __all__ = [

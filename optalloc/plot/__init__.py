@@ -7,12 +7,14 @@ matplotlib's settings.
 from optalloc.plot._boundary import boundary
 from optalloc.plot._canvas import one_palette
 from optalloc.plot._evidence import histograms, pilots, weights
+from optalloc.plot._false_share import false_share
 from optalloc.plot._markers import markers
 from optalloc.plot._power import power, sample_size
 from optalloc.plot._sizes import draw_sizes, rocs, size_functions, sizes, strength
 
 __all__ = [
     "boundary",
+    "false_share",
     "histograms",
     "markers",
     "pilots",

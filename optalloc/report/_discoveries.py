@@ -12,6 +12,7 @@ from optalloc._display import summary_of
 from optalloc.design import StudyResult, scores_of
 from optalloc.procedures import Result, decision_of
 from optalloc.report._blocks import MOST_ROWS, PageTable, Picture, Section, picture, table
+from optalloc.report._false_share import add_bounds
 
 #: The most hypotheses in one list.
 MOST_LISTED = 1000
@@ -29,6 +30,7 @@ def tested(result: Result) -> Section:
     section.tell(result, cautions=cautions)
     section.promise(result.guarantee, result.guaranteed)
     section.tables = _lists(result)
+    add_bounds(section, result)
     return section
 
 
@@ -39,7 +41,9 @@ def _lists(result: Result) -> list[PageTable]:
     key = ""
     if (ours & ~theirs).any():
         key = f" Those gained are marked “new”: {base} does not find them."
-    if decision_of(result).rule.only_at_q:
+    if meaning := decision_of(result).procedure.rate.adjusted_meaning:
+        key += f" An adjusted value is {meaning}."
+    elif decision_of(result).rule.only_at_q:
         key += f" Adjusted p-values hold for the level {result.q:.12g} only."
 
     def first(chosen: np.ndarray, by: str = "adjusted", most: int = MOST_LISTED) -> np.ndarray:
@@ -89,7 +93,9 @@ def _columns(result: Result, rows: pd.DataFrame, m: int) -> pd.DataFrame:
         )
     names |= {
         **({"weight": "weight"} if "weight" in rows else {}),
-        "adjusted": "adjusted p",
+        "adjusted": "adjusted"
+        if decision_of(result).procedure.rate.adjusted_meaning
+        else "adjusted p",
         f"{result.baseline} adjusted": f"{result.baseline} adjusted",
     }
     names |= {"pvalue": "p-value"} | ({"log10_pvalue": "log10 p"} if "log10_pvalue" in rows else {})

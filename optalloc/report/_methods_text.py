@@ -153,7 +153,7 @@ def _test(result: Result, design: Design | None) -> str:
     own = " on the two-sided p-values" if getattr(result, "directional", False) else ""
     found = counted(result.discoveries, "discovery", "discoveries")
     text.append(
-        f"At a nominal {procedure.rate.in_words} of {result.q:.12g}, "
+        f"At a nominal {procedure.rate.in_words} of {procedure.rate.level}, "
         f"{_named(procedure, rule)} made {found}; {_baseline(procedure)}{own} made "
         f"{result.baseline_discoveries:,}."
     )
@@ -184,7 +184,7 @@ def _forecast(forecast: Forecast, design: Design | None) -> str:
     return (
         f"Discoveries were forecast from {forecast.replicates:,} simulated main studies, analysed "
         f"by {_named(procedure)} at a nominal {procedure.rate.in_words} of "
-        f"{forecast.q:.12g}.{_simulated(design)}{_expected(forecast, 'We')}"
+        f"{procedure.rate.level}.{_simulated(design)}{_expected(forecast, 'We')}"
     )
 
 
@@ -213,7 +213,7 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
         row, other = table.loc[procedure.name], table.loc[procedure.baseline.name]
         if row["power"] >= 0:
             text += (
-                f" At a nominal {row['controls']} of {comparison.q:.12g}, average power was "
+                f" At a nominal {row['controls']} of {procedure.rate.level}, average power was "
                 f"{row['power']:.3f} (Monte Carlo standard error {row['power_se']:.2g}) for "
                 f"{row['label']} and {other['power']:.3f} ({other['power_se']:.2g}) for "
                 f"{procedure.baseline.label}."
@@ -243,7 +243,7 @@ def _plan(plan: Plan, design: Design | None) -> str:
         other = f"needs {plan.baseline_n:,}{_interval(plan, plan.baseline_n_interval)}"
     text = (
         f"The sample size was chosen for {aim_of(plan)} over {hypotheses(plan.hypotheses)} at a "
-        f"nominal {procedure.rate.in_words} of {plan.q:.12g}, with power found "
+        f"nominal {procedure.rate.in_words} of {procedure.rate.level}, with power found "
         f"{how if plan.replicates else 'exactly'}. The assumptions were as follows: {plan.truth}. "
         f"With power-optimal significance levels ({_SIZES}), found anew at each sample size"
         f"{bounds}, {rule} "

@@ -32,6 +32,7 @@ LINES = [
     f"forecast endpoints.csv {QUICK}",
     "plan endpoints.csv --n-pilot 100 --min-power 0.8",
     f"plan --design planned.json --n-pilot 100 --power 0.5 --null-fraction 0.1 --max-n 300 {QUICK}",
+    "discover second.csv --outcome group --case ill --fdp 0.3 --permutations 50 --sets sets.gmt",
     "discover main.csv --pilot pilot.csv --annotation arm --fdr 0.05",
     "discover main.csv --design evidence.json --fwer 0.05",
 ]
@@ -45,6 +46,7 @@ VALUES = {
     "--case": "well",
     "--cases": "30",
     "--column": "id=arm",
+    "--confidence": "0.5",
     "--control": "ill",
     "--controls": "30",
     "--correction": "none",
@@ -58,6 +60,7 @@ VALUES = {
     "--doubt": "0.5",
     "--encoding": "utf-16",
     "--family-size": "500",
+    "--fdp": "0.15",
     "--fdr": "0.2",
     "--fit": "smooth",
     "--fwer": "0.1",
@@ -92,6 +95,8 @@ VALUES = {
     "--scale": "5",
     "--scheduler": "nowhere://",
     "--seed": "7",
+    "--sets": "other.gmt",
+    "--sets-output": "bounds.csv",
     "--sheet": "Second",
     "--solver": "convex",
     "--strata": "site",
@@ -121,6 +126,8 @@ def folder(tmp_path_factory):
         described(cohort(seed=seed), seed).to_csv(folder / f"{name}.csv", index=False)
     points = "id,alias,arm,fpr,tpr\nu,w,a,0.1,0.5\nu,w,a,0.4,0.8\nv,x,b,0.1,0.3\nv,x,b,0.5,0.9\n"
     (folder / "points.csv").write_text(points)
+    (folder / "sets.gmt").write_text("first\t\tm0\tm1\n")
+    (folder / "other.gmt").write_text("second\t\tm2\tm3\n")
     oa.Design.from_pilot(pilot, scale=2).save(folder / "design.json")
     oa.Design.from_pilot(endpoints).save(folder / "planned.json")
     oa.Design.from_evidence([pilot]).save(folder / "evidence.json")

@@ -78,7 +78,7 @@ class _Reading:
 
     def __enter__(self) -> tuple[Table, Notes]:
         with ExitStack() as stack:
-            stack.enter_context(_errors_named(self._source, self._name))
+            stack.enter_context(errors_named(self._source, self._name))
             table = self._opened(stack, self._notes)
             self._stack = stack.pop_all()
         return table, self._notes
@@ -90,7 +90,7 @@ class _Reading:
 
 
 @contextmanager
-def _errors_named(source: Any, name: str) -> Iterator[None]:
+def errors_named(source: Any, name: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
