@@ -13,34 +13,36 @@ validation:
   unrecognized_links: warn
 nav:
   - index.md
-  - choosing.md
-  - pilot.md
-  - results.md
-  - subjects.md
-  - guarantees.md
-  - roc-models.md
-  - discrete-tests.md
-  - constraints.md
-  - power-and-sample-size.md
-  - input-tables.md
-  - command-line.md
-  - saved-design.md
-  - validation.md
-  - architecture.md
-  - api.md
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_section_style: list
-            filters: ["!^_"]
-            heading_level: 2
-            inherited_members: true
-            separate_signature: true
-            show_bases: false
-            show_root_heading: true
-            show_root_full_path: false
-            show_source: false
+  - Tutorials:
+      - tutorials/one-table.md
+      - tutorials/pilot.md
+      - tutorials/several-studies.md
+      - tutorials/subjects.md
+      - tutorials/trial.md
+      - tutorials/paper.md
+  - Recipes:
+      - recipes/r.md
+      - recipes/pipelines.md
+  - Look-up:
+      - choosing.md
+      - evidence.md
+      - results.md
+      - input-tables.md
+      - subjects.md
+      - discrete-tests.md
+      - power-and-sample-size.md
+      - roc-models.md
+      - constraints.md
+      - command-line.md
+      - saved-design.md
+      - api.md
+  - Methods:
+      - guarantees.md
+      - methods/pilot-model.md
+      - methods/learning.md
+      - methods/forecasts.md
+      - methods/false-share.md
+      - methods/known-correlation.md
+      - methods/solvers.md
+      - validation.md
+      - architecture.md

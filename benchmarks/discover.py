@@ -8,7 +8,9 @@ import subprocess
 import time
 import warnings
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import click
 import numpy as np
@@ -68,6 +70,31 @@ def annotations(folder: Path, pyihw: str | None) -> None:
     print("Over pyihw, geometric mean:", geometric(found["optalloc"] / found["pyihw"]))
 
 
+@main.command()
+@click.argument("pyihw")
+def examples(pyihw: str) -> None:
+    """The README's table. PYIHW is a Python with pyihw, which gets the pilots' summed |z|."""
+    data, rows = files("optalloc") / "data", {}
+    for name, (pilots, names) in {
+        "leukaemia-main": (["leukaemia-pilot"], []),
+        "proteomics": ([], ["log_peptides"]),
+        "microbiome-zeller": (["microbiome-feng", "microbiome-yu"], []),
+    }.items():
+        table, *earlier = (pd.read_csv(data / f"{x}.csv.gz") for x in (name, *pilots))
+        result = oa.discover(table, earlier, names, fdr=0.05)
+        scores = (pd.Series(oa.read_study(x).z, x["id"]).reindex(table["id"]) for x in earlier)
+        summed = sum(z.fillna(0).to_numpy() for z in scores)
+        with NamedTemporaryFile(suffix=".csv") as file:
+            table.assign(x=table[names[0]] if names else np.abs(summed)).to_csv(file.name)
+            peer = json.loads(subprocess.check_output([pyihw, "-c", PYIHW, file.name, "x"]))[0]
+        rows[name] = {
+            "BH": result.baseline_discoveries,
+            "pyihw": peer,
+            "optalloc": result.discoveries,
+        }
+    show("Discoveries", pd.DataFrame(rows).T)
+
+
 def with_pilots(study: oa.Study, pilots: list[pd.DataFrame]) -> dict[str, float]:
     good = oa.Design.from_evidence(pilots)
     bad = oa.Design.from_evidence([shuffled(x, seed) for seed, x in enumerate(pilots)])
@@ -91,18 +118,14 @@ def collections(folder: Path) -> None:
     """Each study with all the others as pilots. FOLDER has manifest.csv: collection, file, bh."""
     listed, rows = pd.read_csv(folder / "manifest.csv"), {}
     for own in listed[listed["bh"] >= 20].itertuples():
-        others = listed["file"][
-            (listed["collection"] == own.collection) & (listed["file"] != own.file)
-        ]
+        others = listed.query("collection == @own.collection and file != @own.file")["file"]
         pilots = [pd.read_csv(folder / name) for name in others]
         rows[own.file.split(".")[0]] = with_pilots(oa.read_study(folder / own.file), pilots)
     found = pd.DataFrame(rows).T
     show("Discoveries", found)
     for ours, theirs in ("FDR", "BH"), ("shuffled", "BH"), ("FWER", "Šidák"), ("hedged", "Holm"):
         ratios = (found[ours] / found[theirs])[found[theirs] >= 5]
-        print(
-            f"{ours} over {theirs}: {geometric(ratios)} in {len(ratios)}, least {ratios.min():.3f}"
-        )
+        print(f"{ours} / {theirs}: {geometric(ratios)} in {len(ratios)}, least {ratios.min():.3f}")
 
 
 @main.command()
@@ -199,9 +222,8 @@ def speed(rows: int, pilots: int) -> None:
     x, ids = rng.normal(size=rows), pd.Series(np.arange(rows)).astype(str).radd("g")
     mean = rng.normal(0, 3, rows) * (rng.random(rows) < stats.norm.cdf(x - 1.5))
     scales = [1, *np.linspace(0.4, 0.8, pilots)]
-    study, *earlier = (
-        pd.DataFrame({"id": ids, "z": s * mean + rng.normal(size=rows)}) for s in scales
-    )
+    scores = (scale * mean + rng.normal(size=rows) for scale in scales)
+    study, *earlier = (pd.DataFrame({"id": ids, "z": z}) for z in scores)
     study["x"], p = x, 2 * stats.norm.sf(study["z"].abs())
 
     def seconds(work) -> float:

@@ -8,6 +8,8 @@ from optalloc.io import read_study
 from optalloc.study import Study
 
 FILES = [Path(__file__).parent / "data" / f"leukaemia-{part}.csv.gz" for part in ("pilot", "main")]
+#: These and the other tables that the tutorials use.
+EVERY_FILE = sorted((Path(__file__).parent / "data").glob("*.csv.gz"))
 SAMPLE_SIZES = (26, 53)
 
 

@@ -13,25 +13,32 @@ from optalloc.cli import main
 from tests.studies import pair
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The reference repeats the docstrings, whose examples are run where they stand.
+PAGES = [ROOT / "README.md", *sorted(x for x in ROOT.glob("docs/**/*.md") if x.name != "api.md")]
+LOOSELY = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 
 
 def blocks(page, language):
-    pattern = rf"^```{language}\n(.*?)^```"
+    """Return the language and the text of each block of code."""
+    pattern = rf"^```({language})\n(.*?)^```"
     return re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-def pages_with(language):
-    chosen = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
-
-
 def run(line):
+    """Return what a line prints. optalloc runs in this process, which spares its imports."""
+    line = line.replace("\\\n", " ")
+    if line.startswith("cd "):
+        os.chdir(line.removeprefix("cd "))
+        return ""
     if not line.startswith("optalloc "):
-        subprocess.run(line, shell=True, check=True)
-        return
-    result = CliRunner().invoke(main, line.removeprefix("optalloc "), catch_exceptions=False)
+        return subprocess.run(line, shell=True, check=True, capture_output=True, text=True).stdout
+    arguments, _, redirected = line.removeprefix("optalloc ").partition(" > ")
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
     assert result.exit_code == 0, f"{line}\n{result.output}"
+    if redirected:
+        Path(redirected).write_text(result.stdout, encoding="utf-8")
+    return result.stderr if redirected else result.output
 
 
 @pytest.fixture(autouse=True)
@@ -39,20 +46,26 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pages_with("pycon")
-def test_python_examples(page):
-    text = "\n".join(blocks(page, "pycon"))
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
-    failed, attempted = runner.run(examples)
-    assert attempted > failed == 0
-
-
 @pytest.mark.skipif(os.name == "nt", reason="the examples use a POSIX shell")
-@pages_with("console")
-def test_shell_examples(page):
-    for line in re.findall(r"^\$ (.*)", "".join(blocks(page, "console")), re.MULTILINE):
-        run(line)
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if blocks(page, "console|pycon")],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_a_page_runs_from_top_to_bottom_and_prints_what_it_shows(page):
+    names = {}
+    for language, text in blocks(page, "console|pycon"):
+        if language == "pycon":
+            examples = doctest.DocTestParser().get_doctest(text, names, page.name, str(page), 0)
+            runner = doctest.DocTestRunner(optionflags=LOOSELY)
+            failed, attempted = runner.run(examples, clear_globs=False)
+            assert attempted > failed == 0
+            names = examples.globs
+        for line, shown in COMMAND.findall(text) if language == "console" else ():
+            printed = run(line)
+            assert not shown or doctest.OutputChecker().check_output(shown, printed, LOOSELY), (
+                printed
+            )
 
 
 def test_no_python_example_escapes_being_run():

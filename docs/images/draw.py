@@ -1,6 +1,7 @@
-"""Redraw the images in this folder from the example study: python docs/images/draw.py"""
+"""Redraw the images in this folder from the example studies: python docs/images/draw.py"""
 
 from functools import partial
+from importlib.resources import files
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -9,8 +10,18 @@ import optalloc as oa
 
 pilot, main = oa.example_studies()
 design = oa.Design.from_pilot(pilot, n_pilot=26, n_main=53, trust="learn")
+data = files("optalloc") / "data"
+proteins = oa.discover(data / "proteomics.csv.gz", annotations=["log_peptides"], fdr=0.05)
+cohorts = {x: data / f"microbiome-{x}.csv.gz" for x in ("feng", "yu", "vogtmann", "hannigan")}
+curves = oa.roc.Gaussian({"a": 0.5, "b": 1.5, "c": 2.5, "d": 3.5, "e": 5.0}, "greater")
 plots = {
-    "boundary": partial(oa.plot.boundary, design.test(main, fdr=0.05)),
+    "boundary": partial(oa.plot.boundary, oa.discover(main, [pilot], fdr=0.05)),
+    "weights": partial(oa.plot.weights, proteins),
+    "histograms": partial(oa.plot.histograms, proteins),
+    "pilots": partial(
+        oa.plot.pilots, oa.discover(data / "microbiome-zeller.csv.gz", cohorts, fdr=0.05)
+    ),
+    "paper": partial(oa.plot.rocs, oa.allocate(curves)),
     "sizes": partial(oa.plot.sizes, design),
     "rocs": partial(oa.plot.rocs, design),
     "power": partial(oa.plot.power, design.compare(replicates=200, rng=0)),
@@ -18,6 +29,6 @@ plots = {
 }
 for name, plot in plots.items():
     size, dpi = ((4.8, 4.8), 130) if name == "boundary" else ((4.4, 4.8), 96)
-    figure = Figure(size, dpi, layout="constrained")
+    figure = Figure((4.4, 2.6) if name == "pilots" else size, dpi, layout="constrained")
     plot(ax=figure.add_subplot())
     figure.savefig(Path(__file__).with_name(f"{name}.png"), metadata={"Software": None})

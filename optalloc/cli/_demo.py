@@ -8,7 +8,7 @@ from typing import Any
 import click
 import numpy as np
 
-from optalloc._example import FILES, SAMPLE_SIZES, example_studies
+from optalloc._example import EVERY_FILE, SAMPLE_SIZES, example_studies
 from optalloc._numerics import two_sided_log_p
 from optalloc.cli import _options, _records
 from optalloc.cli._flags import Command
@@ -16,17 +16,25 @@ from optalloc.cli._output import Output
 from optalloc.design import Design
 from optalloc.io import atomic_write, write_table
 from optalloc.procedures import control_fdr
-from optalloc.sizes import SidakSizes, check_conditions
+from optalloc.sizes import SidakSizes
+from optalloc.study import Study
 
 _STUDY = (
     "Genes in B-cell leukaemia with BCR/ABL against no abnormality: a pilot of 26 patients, then "
     "53 others. Data: Chiaretti et al. (2004), from Bioconductor's ALL package (Artistic-2.0)."
 )
-_NEXT = "optalloc test main.csv --pilot pilot.csv --scale 2 --trust learn --fdr 0.05"
+_NEXT = "optalloc discover main.csv --pilot pilot.csv --fdr 0.05 -o results.csv"
 
 
 @click.command(cls=Command)
-@click.option("-o", "--output", "folder", type=Path, metavar="DIR", help="Write all files here.")
+@click.option(
+    "-o",
+    "--output",
+    "folder",
+    type=Path,
+    metavar="DIR",
+    help="Write the example tables, and some results, here.",
+)
 @_options.reporting
 def demo(folder: Path | None, **options: Any) -> None:
     """Run the whole job on a real leukaemia study.
@@ -42,52 +50,55 @@ def demo(folder: Path | None, **options: Any) -> None:
         except OSError as error:
             raise ValueError(f"cannot make the folder {folder}: {error.strerror}") from None
     output, (pilot, study) = Output(options), example_studies()
-    design = Design.from_pilot(pilot, *SAMPLE_SIZES, trust="learn")
+    evidence = Design.from_evidence([pilot])
+    fdr, fwer = evidence.test(study, fdr=0.05), evidence.test(study, fwer=0.05)
+    # Scripts read these two designs of known size, in the files and in the JSON.
     fixed = Design.from_pilot(pilot, *SAMPLE_SIZES)
-    fwer, fdr = design.test(study, fwer=0.05), design.test(study, fdr=0.05)
-    # Files and JSON keys without "learned" in their names are for the default, fixed trust.
-    allocation = fixed.allocate()
-    fixed_fwer, fixed_fdr = fixed.test(study, fwer=0.05), fixed.test(study, fdr=0.05)
+    learned = Design.from_pilot(pilot, *SAMPLE_SIZES, trust="learn")
     if folder is not None:
-        for source in FILES:
-            with atomic_write(folder / source.name) as file:
-                file.write(source.read_bytes())
-        designs = {"design-learned.json": design, "design.json": fixed}
-        for name, each in designs.items():
-            each.save(folder / name)
-        tables = {
-            "results-learned.csv": fdr.to_frame(),
-            "results.csv": fixed_fdr.to_frame(),
-            "results-fwer.csv": fixed_fwer.to_frame(),
-            "sizes.csv": allocation.to_frame(),
-        }
-        for name, table in tables.items():
-            write_table(table, folder / name)
-        names = [*tables, *designs, *(source.name for source in FILES)]
-        output.written.append(f"in {folder}: {', '.join(names)}")
+        _write_files(folder, study, fixed, learned)
+        output.written.append(f"the example tables, designs and results in {folder}")
     # Stouffer's combination stands in for a new analysis of all the patients.
     z = np.sqrt(np.divide(SAMPLE_SIZES, sum(SAMPLE_SIZES))) @ [pilot.z, study.z]
     pooled = control_fdr(np.exp(two_sided_log_p(z)), SidakSizes(z.size)).discoveries
     strict = f"{fwer.discoveries} discoveries, against {fwer.baseline_discoveries}"
-    default = f"{fixed_fdr.discoveries} at FDR 0.05 and {fixed_fwer.discoveries} at FWER 0.05"
     facts = [
         ("FWER 0.05", f"{strict} by {fwer.baseline}"),
-        ("default", f"without --trust learn, it finds {default}"),
         ("pooling", f"BH does not use the pilot; on both studies pooled, it finds {pooled}"),
         ("study", _STUDY),
         ("your data", _NEXT),
     ]
-    output.finish(
-        fdr,
-        [design, fwer, design.allocate()],
-        lambda: {
+
+    def record() -> _records.Record:
+        allocation = fixed.allocate()
+        return {
             **_records.of_design(fixed),
             "allocation": _records.of_allocation(allocation),
             "conditions": _records.of_conditions(allocation.conditions),
-            "fwer": _records.of_result(fixed_fwer),
-            "fdr": _records.of_result(fixed_fdr),
-            "learned": {"fwer": _records.of_result(fwer), "fdr": _records.of_result(fdr)},
-        },
-        facts=facts,
-        conditions=check_conditions(fdr.size_function),
-    )
+            **_both_rates(fixed, study),
+            "learned": _both_rates(learned, study),
+            "discover": {"fwer": _records.of_result(fwer), "fdr": _records.of_result(fdr)},
+        }
+
+    output.finish(fdr, [evidence, fwer], record, facts=facts)
+
+
+def _both_rates(design: Design, study: Study) -> _records.Record:
+    fwer, fdr = design.test(study, fwer=0.05), design.test(study, fdr=0.05)
+    return {"fwer": _records.of_result(fwer), "fdr": _records.of_result(fdr)}
+
+
+def _write_files(folder: Path, study: Study, fixed: Design, learned: Design) -> None:
+    for source in EVERY_FILE:
+        with atomic_write(folder / source.name) as file:
+            file.write(source.read_bytes())
+    fixed.save(folder / "design.json")
+    learned.save(folder / "design-learned.json")
+    tables: dict[str, Any] = {
+        "results-learned.csv": learned.test(study, fdr=0.05),
+        "results.csv": fixed.test(study, fdr=0.05),
+        "results-fwer.csv": fixed.test(study, fwer=0.05),
+        "sizes.csv": fixed.allocate(),
+    }
+    for name, result in tables.items():
+        write_table(result.to_frame(), folder / name)

@@ -7,6 +7,7 @@ from optalloc.design._family import Family
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy, premises_of
 
+_MANY_ABSENT = 0.05
 _RESULT_ROLES = ("pvalue", "log10_pvalue", "effect", "ratio", "auc", "z", "t")
 
 
@@ -53,16 +54,35 @@ def account_of(family: Family, open_ended: bool) -> list[str]:
     return account
 
 
+def doubts_about(family: Family) -> list[str]:
+    """Return the premises that the main study seems to break."""
+    doubts = premises_of(family.main)
+    if family.main.family_size is None and family.seems_cut_short():
+        doubts.append("the table's rows were not chosen by their results, as they seem to be")
+    return doubts
+
+
+def advice_on_absent(family: Family) -> list[tuple[str, str]]:
+    """Say that absent rows cost power, if there are enough of them to matter."""
+    absent, stated = len(family.absent), family.main.family_size or family.main.selection
+    if family.drop_absent or stated or absent < _MANY_ABSENT * family.rows.size:
+        return []
+    advice = (
+        f"{absent:,} hypotheses that the table lacks keep their share, which costs power. If they "
+        "were not measured, or were filtered without regard to the outcome, give --drop-absent "
+        "(drop_absent=True). Do not if the table holds only the best results."
+    )
+    return [("absent", advice)]
+
+
 def premises_for(family: Family, symmetric: bool) -> list[str]:
-    premises = [*premises_of(family.main)]
+    premises = []
     if family.pilot_z is not None:
         premises.append("the pilot shares no subject with the main study")
     if symmetric:
         premises.append("the p-values are two-sided, from statistics symmetric under the null")
     if (stated := family.main.family_size) is not None:
         premises.append(f"no more than {stated:,} hypotheses were tested")
-    elif family.seems_cut_short():
-        premises.append("the table's rows were not chosen by their results, as they seem to be")
     elif len(family.absent) and not family.drop_absent and family.new:
         premises.append("the rows that the pilot lacks were not chosen by their results")
     return premises

@@ -5,7 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from optalloc._inputs import warn
-from optalloc.design._account import account_of, notes_on, premises_for
+from optalloc.design._account import (
+    account_of,
+    advice_on_absent,
+    doubts_about,
+    notes_on,
+    premises_for,
+)
 from optalloc.design._family import Family
 from optalloc.design._saved import Parts
 from optalloc.design._study_result import Scores, StudyResult
@@ -15,8 +21,8 @@ from optalloc.procedures import Decision, Procedure
 from optalloc.study import DESIGN_ROLES
 
 _CORRELATED = (
-    "Genes and the like are not independent, yet under the correlation of two real studies the "
-    "error rate kept to about its level. For a proof, use --dependence arbitrary."
+    "Genes are not independent, but in simulations with real genes the error rate kept to about "
+    "its level. For a proof, use --dependence arbitrary."
 )
 
 
@@ -32,7 +38,7 @@ def tested(
     if given is not None:
         used, family.pilot_z = given.used(decision), given.pilot_z
         trust = None if family.pilot_z is None else trust
-        decision.guarantee = decision.guarantee.also(*given.premises)
+        decision.guarantee = decision.guarantee.also(*given.premises).doubting(*given.doubts)
     elif estimate is not None or procedure.fallback:
         notes.append(("trust", procedure.fallback or str(estimate)))
     elif model.trust and many and procedure.dependence.independent:
@@ -46,6 +52,8 @@ def tested(
     _warn_of_table(parts, family, given is not None and parts.importance is None)
     symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
     decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric))
+    decision.guarantee = decision.guarantee.doubting(*doubts_about(family))
+    notes += advice_on_absent(family)
     decision.account = account_of(family, given is not None)
     assert evidence.z is not None
     main_z = np.where(evidence.tested, evidence.z, np.nan)[family.place]

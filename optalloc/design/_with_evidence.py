@@ -44,7 +44,9 @@ class WithEvidence:
         assert isinstance(parts.model, EvidenceModel)
         model = self._model = parts.model
         main = self._main = read_annotated(main, model.wanted)
-        self._extras, self._notes, self.premises = extras_of(main), list[str](), list[str]()
+        self._extras, self._notes = extras_of(main), list[str]()
+        #: What the guarantee assumes of the evidence; and the same, where the data seem to deny it.
+        self.premises, self.doubts = list[str](), list[str]()
         # The family is the table's rows, as for BH, unless those were chosen by their results.
         self._whole = drop_absent or not (main.family_size or main.selection)
         family = self.family = Family(parts, main, self._whole)
@@ -70,7 +72,7 @@ class WithEvidence:
             if pd.isna(values).all():
                 warn(f"the annotation {name!r} has no value for any row of {main.source}")
             elif is_suspect(name, values, main):
-                self.premises.append(
+                self.doubts.append(
                     f"{name!r} is independent of the result, which it seems not to be"
                 )
 

@@ -30,9 +30,17 @@ class Guarantee:
     premises: tuple[str, ...]
     factor: Callable[[], float] | None = None
     caution: str = ""
+    #: The bound in plain words, and the one premise that matters most, to follow it.
+    promise: str = ""
+    proviso: str = "under the stated conditions"
+    #: The premises that the data seem to break.
+    doubts: tuple[str, ...] = ()
 
     def also(self, *premises: str) -> Guarantee:
         return replace(self, premises=self.premises + premises)
+
+    def doubting(self, *premises: str) -> Guarantee:
+        return replace(self.also(*premises), doubts=self.doubts + premises)
 
     @cached_property
     def _bound(self) -> float:
@@ -42,15 +50,36 @@ class Guarantee:
     def proven(self) -> bool:
         return self._bound <= self.q * (1 + 1e-9)
 
+    @property
+    def _unproven(self) -> str:
+        return (
+            f"{self.rate} control at {self.q:.12g} is not proven: the sizes are unequal and no "
+            f"correction was made. The proven bound is {rounded_up(min(self._bound, 1.0), 4)}"
+        )
+
+    @property
+    def claim(self) -> str:
+        """The guarantee in one sentence, without its other conditions."""
+        return f"{self.promise if self.proven else self._unproven}, {self.proviso}."
+
+    @property
+    def conditions(self) -> str:
+        *first, last = self.premises
+        return f"{'; '.join(first)}; and {last}"
+
+    @property
+    def cautions(self) -> list[str]:
+        doubts = [f"The guarantee holds only if {doubt}." for doubt in self.doubts]
+        return [*doubts, self.caution] if self.caution else doubts
+
     def __str__(self) -> str:
         claim = f"The {self.rate} is at most {self.q:.12g}{self.scope}"
-        if not self.proven:
-            claim = (
-                f"{self.rate} control at {self.q:.12g} is not proven: the sizes are unequal and no "
-                f"correction was made. The proven bound is {rounded_up(min(self._bound, 1.0), 4)}"
-            )
-        *first, last = self.premises
-        return f"{claim}, provided that {'; '.join(first)}; and {last}. {self.caution}".rstrip()
+        claim = claim if self.proven else self._unproven
+        return f"{claim}, provided that {self.conditions}. {self.caution}".rstrip()
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g} %"
 
 
 def option(default: Any, kind: Any, text: str, simulated: bool = False) -> Any:

@@ -93,6 +93,7 @@ class Procedure:
 
     def guarantee(self, rule: Rule) -> Guarantee:
         guarantee = Guarantee(self.rate.name, self.rate.q, "", (), caution=self.rate.caution)
+        guarantee = replace(guarantee, promise=self.rate.promise)
         for choice in (self.dependence, self.weighting, self.rate):
             guarantee = choice.qualify(guarantee, rule)
         if not rule.evidence.counted.all():

@@ -17,6 +17,7 @@ from optalloc.procedures.rules._rule import Crossing, Rule
 _ESSENTIAL = (
     "table's own",
     "guarantee",
+    "caution",
     "method",
     "pilot",
     "annotation",
@@ -25,6 +26,7 @@ _ESSENTIAL = (
     "blocks",
     "trust",
     "tested",
+    "absent",
     "correlation",
 )
 
@@ -242,7 +244,12 @@ class Result(Printable):
         account = [hypotheses(tested), *decision.account]
         if rows > tested:
             account.insert(1, f"{rows - tested:,} of {rows:,} rows left out for lack of a result")
-        facts = [("guarantee", self.guarantee), ("method", decision.procedure.label)]
+        guarantee = decision.guarantee
+        facts = [("guarantee", guarantee.claim), ("provided that", guarantee.conditions)]
+        facts += [
+            *(("caution", x) for x in guarantee.cautions),
+            ("method", decision.procedure.label),
+        ]
         facts += [("tested", "; ".join(account)), *notes, ("rule", self.method)]
         shown = np.arange(rows)
         if rows > SHOWN_ROWS:

@@ -27,7 +27,7 @@ def appendix(contents: Contents) -> tuple[list[str], Section]:
     """Return what follows from A1–A4 for the reader, and the section that shows why."""
     section, uses = Section("Appendix", "Appendix: checks on the design"), _uses(contents)
     if not uses:
-        return ["A1–A4 were not checked: give the Design or the Allocation as well."], section
+        return ["The sizes were not checked: give the Design or the Allocation as well."], section
     # A4 depends on the FDR level, so that is taken from a result that has one.
     usual = next((q for _, q, _ in uses if q is not None), 0.05)
     users: dict[tuple[tuple[str, ...], float], list[str]] = {}

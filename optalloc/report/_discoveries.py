@@ -27,7 +27,8 @@ def tested(result: Result) -> Section:
             cautions += ("agreement",)
         section.pictures = _boundary(result) + _learned(result)
     section.tell(result, cautions=cautions)
-    section.promise(result.guarantee, result.guaranteed)
+    section.promise(decision_of(result).guarantee.claim, result.guaranteed)
+    section.facts.insert(0, section.details.pop(0))  # its conditions stand right below it
     section.tables = _lists(result)
     return section
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from optalloc._display import SHOWN_ROWS, counted, hypotheses
+from optalloc._display import SHOWN_ROWS, hypotheses
 from optalloc._version import __version__
-from optalloc.design import Design, StudyResult, parts_of
-from optalloc.pilot import Learned
-from optalloc.procedures import Procedure, Result, decision_of, references
+from optalloc.design import Design, parts_of
+from optalloc.procedures import Procedure
 from optalloc.report._contents import Contents
+from optalloc.report._references import SIZES, baseline_of, cited_in
+from optalloc.report._test_methods import tested
 from optalloc.simulation import (
     Comparison,
     Forecast,
@@ -20,16 +21,7 @@ from optalloc.simulation import (
     setup_of,
 )
 from optalloc.sizes import Allocation, solution_of
-from optalloc.subjects import SubjectStudy
 
-_SIZES = "Peña, Habiger and Wu, 2011"
-_REFERENCES = {
-    **references(),
-    **Learned.references,
-    _SIZES: "Peña, E. A., Habiger, J. D. and Wu, W. (2011). Power-enhanced multiple decision "
-    "functions controlling family-wise error and false discovery rates. Annals of Statistics "
-    "39(1), 556–583. doi:10.1214/10-AOS844",
-}
 _DIRECTIONAL = (
     "with a directional test, which splits each level unequally between the two tails as the "
     "pilot suggests"
@@ -38,21 +30,23 @@ _DIRECTIONAL = (
 
 def methods(contents: Contents) -> tuple[list[str], list[str]]:
     """Return the paragraphs, and the works that they cite."""
-    design = contents.design
-    opening = [f"Calculations used the Python package optalloc {__version__}."]
-    if design is not None:
-        opening += _design(design, contents)
-    opening += [_allocation(x, design, contents.learns) for x in contents.allocations]
-    paragraphs = [" ".join(opening), *(_test(result, design) for result in contents.tests)]
+    design, paragraphs = contents.design, [tested(x, contents.design) for x in contents.tests]
+    if contents.forecasts or contents.comparisons or contents.plans or not contents.tests:
+        opening = [f"Calculations used the Python package optalloc {__version__}."]
+        if design is not None:
+            opening += _design(design, contents)
+        opening += [_allocation(x, design, contents.learns) for x in contents.allocations]
+        paragraphs.append(" ".join(opening))
     paragraphs += [_forecast(forecast, design) for forecast in contents.forecasts]
     paragraphs += [_comparison(comparison, design) for comparison in contents.comparisons]
     paragraphs += [_plan(plan, design) for plan in contents.plans]
-    cited = [work for key, work in _REFERENCES.items() if any(key in p for p in paragraphs)]
-    return paragraphs, sorted(cited)
+    return paragraphs, cited_in(paragraphs)
 
 
 def _design(design: Design, contents: Contents) -> list[str]:
     parts, planning = parts_of(design), contents.plans_only
+    if design.model == "evidence" and not parts.n_pilot:
+        return [f"The design's hash begins {design.hash[:16]}."]
     sizes = next((text for name, text in parts.facts if name == "sample sizes"), None)
     pilot = f" (sample size {parts.n_pilot:,.6g})" if parts.n_pilot else ""
     origin = contents.model(design).methods_text(pilot if planning else f" (sample sizes: {sizes})")
@@ -79,7 +73,7 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
         curves = allocation.roc._describe()
         text += f" on {hypotheses(len(allocation.roc))} (power curves: {curves})"
     text += f" were chosen to maximise {aim} subject to 1 − ∏(1 − size) ≤ {allocation.alpha:.12g}"
-    text += f" ({_SIZES})" if allocation.objective == "total" else ""
+    text += f" ({SIZES})" if allocation.objective == "total" else ""
     if constraints:
         text += f", and to further constraints ({constraints})"
     if not allocation.roc._concave:
@@ -89,31 +83,6 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
     if design is not None and design.directional:
         text += f". They are for use {_DIRECTIONAL}"
     return text + "."
-
-
-def _size_function(result: Result, design: Design | None) -> str:
-    sizes, estimate = decision_of(result).rule.sizes, decision_of(result).shares.estimate
-    if estimate is not None:
-        return (
-            "The hypotheses were put in five folds by a hash of their ids. For each, the trust "
-            "in the pilot and the amount of signal were estimated from the other folds' censored "
-            f"z-scores; the mean trust was {estimate.trust:.2f}, on a scale from 0 to 1."
-        )
-    if sizes.equal and sizes.funded.all():
-        return "Every hypothesis had the same share of the error budget."
-    if sizes.roc is not None:
-        aim = _aim("total", sizes.importance is not None)
-        curves = "" if design else f" under the assumed power curves ({sizes.roc._describe()})"
-        curves += "" if sizes.roc._concave else ", taken at their concave envelopes,"
-        return (
-            f"Each test had its own significance level (size), chosen to maximise {aim}{curves} "
-            f"at every error budget ({_SIZES})."
-        )
-    if design is not None:
-        return _fixed_shares(design)
-    if not sizes.user_defined:
-        return "Each hypothesis had a fixed share of the error budget (weighted Šidák)."
-    return "The tests' significance levels (sizes) were supplied by the analyst."
 
 
 def _fixed_shares(design: Design) -> str:
@@ -134,40 +103,9 @@ def _fixed_shares(design: Design) -> str:
     return text + "."
 
 
-def _test(result: Result, design: Design | None) -> str:
-    procedure, rule = decision_of(result).procedure, decision_of(result).rule
-    tested = hypotheses(int(rule.evidence.tested.sum()))
-    text = [f"P-values were available for {tested}."]
-    if isinstance(result, StudyResult):
-        how = _DIRECTIONAL if result.directional else "on the study's own p-values"
-        text = [f"In the main study, testing covered {tested}, {how}."]
-        if isinstance(result.main, SubjectStudy) or "events1" in result.main.columns:
-            text.append(f"The analysis of each feature was the {result.main.format}.")
-        if len(result.absent):
-            kept = rule.evidence.counted.sum() > rule.evidence.tested.sum()
-            fate = "kept their share of the error budget" if kept else "were left out of the family"
-            text.append(f"Those of the design that it lacked ({len(result.absent):,}) {fate}.")
-    if design is not None and procedure.fallback:
-        text.append(f"The trust in the pilot was fixed at {parts_of(design).model.trust:g}.")
-    text.append(_size_function(result, design))
-    own = " on the two-sided p-values" if getattr(result, "directional", False) else ""
-    found = counted(result.discoveries, "discovery", "discoveries")
-    text.append(
-        f"At a nominal {procedure.rate.in_words} of {result.q:.12g}, "
-        f"{_named(procedure, rule)} made {found}; {_baseline(procedure)}{own} made "
-        f"{result.baseline_discoveries:,}."
-    )
-    return " ".join([*text, result.guarantee])
-
-
 def _named(procedure: Procedure, rule: Any = None) -> str:
     """Return a rule's name, and then what it is in the paper's terms."""
     return f"“{procedure.label}”, which is {procedure.words(rule)},"
-
-
-def _baseline(procedure: Procedure) -> str:
-    _, label, full_name = procedure.baseline
-    return f"the {full_name} procedure" + ("" if label in full_name else f" ({label})")
 
 
 def _simulated(design: Design | None) -> str:
@@ -202,7 +140,7 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
     if design is not None and parts_of(design).limits:
         sizes = _fixed_shares(design)
     elif setup.optimal:
-        sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({_SIZES})."
+        sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({SIZES})."
     text = (
         f"Power for {hypotheses(comparison.hypotheses)} was estimated from "
         f"{comparison.replicates:,} simulated studies, with the same draws for every method "
@@ -233,7 +171,7 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
 def _plan(plan: Plan, design: Design | None) -> str:
     how = f"from {plan.replicates:,} simulated studies at each sample size"
     (procedure,) = setup_of(plan).procedures
-    rule, baseline = _named(procedure), _baseline(procedure)
+    rule, baseline = _named(procedure), baseline_of(procedure)
     if plan.target is None:
         rule, baseline = "optalloc single step", f"the {plan.baseline} procedure"
     bounds = "" if plan.allocation is None else solution_of(plan.allocation)[2]
@@ -245,7 +183,7 @@ def _plan(plan: Plan, design: Design | None) -> str:
         f"The sample size was chosen for {aim_of(plan)} over {hypotheses(plan.hypotheses)} at a "
         f"nominal {procedure.rate.in_words} of {plan.q:.12g}, with power found "
         f"{how if plan.replicates else 'exactly'}. The assumptions were as follows: {plan.truth}. "
-        f"With power-optimal significance levels ({_SIZES}), found anew at each sample size"
+        f"With power-optimal significance levels ({SIZES}), found anew at each sample size"
         f"{bounds}, {rule} "
         f"reaches this target at a sample size of {plan.n:,} {plan.unit}"
         f"{_interval(plan, plan.n_interval)}; {baseline} {other}.{_simulated(design)}"

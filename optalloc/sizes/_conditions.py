@@ -265,11 +265,14 @@ def _a4(sizes: SizePath, nulls: int, q: float) -> tuple[Condition, int, float]:
         alpha = float(sizes.alpha(np.array([log_price]), spent)[0])
         shown = f"{alpha:.4g}" if alpha < 0.9999 else f"1 - exp(-{spent[0]:.4g})"
         where = f"tightest, on a grid, at alpha = {shown}"
-    detail = f"any {safe:,} of the {m:,} hypotheses may be null ({where})"
+    detail = f"it holds while at most {safe:,} of the {m:,} hypotheses are null ({where})"
     if nulls <= safe:
         return Condition(True, sizes.equal or nulls <= 1, True, detail), safe, alpha
     name = _name(sizes, row)
-    detail += f", but not {nulls:,} that include {name!r}; the default FDR rule does not need A4"
+    detail += (
+        f". As many as {nulls:,} may be, and the hypothesis named {name!r} then has too large a "
+        "share. The default FDR rule does not need A4"
+    )
     witness = {"hypothesis": name, "alpha": alpha, "size": largest, "total_size": total}
     return _failure(detail, sizes.equal, nulls=nulls, **witness), safe, alpha
 
@@ -278,5 +281,10 @@ def verdict(conditions: Conditions) -> tuple[str, str]:
     """Return what follows from A1–A4 for the user, as one fact of a summary."""
     fault = next((c for c in (conditions.a1, conditions.a2, conditions.a3) if not c.harmless), None)
     if fault is not None:
-        return "conditions", f"A1–A4 were checked, and the sizes must be mended: {fault.detail}"
-    return "conditions", "A1–A4 were checked: the default FDR and FWER rules can use this design."
+        return "conditions", f"The sizes are not valid, and must be mended: {fault.detail}"
+    if conditions.a4.holds:
+        return "conditions", "The sizes meet all that the proofs ask of them (A1–A4)."
+    return "conditions", (
+        "The sizes meet all that the default rules need (A1–A3). They do not meet A4, which "
+        "matters only with correction='none'."
+    )

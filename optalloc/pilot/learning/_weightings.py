@@ -68,7 +68,8 @@ class Learned(Weighting):
         return "with each fold's weights learned from the other folds"
 
     def words(self, rule: Any) -> str:
-        return f"{self.method(rule)} by cross-weighting ({_CROSS_WEIGHTING})"
+        learned = "with the weights for each fifth of the hypotheses learned from the others"
+        return f"{learned} ({_CROSS_WEIGHTING})"
 
     def qualify(self, guarantee: Guarantee, rule: Any) -> Guarantee:
         design = "the design, with its folds and way of learning,"
@@ -106,6 +107,11 @@ class LearnedFromEvidence(Learned):
         if self.annotated:
             guarantee = guarantee.also("no annotation depends on a null hypothesis's p-value")
         if self.blocks is not None and guarantee.scope:
-            guarantee = replace(guarantee, scope=f"{guarantee.scope} within a block")
+            proviso = (
+                f"if the tests are valid, and independent from one {self.blocks[0]!r} to another"
+            )
+            guarantee = replace(
+                guarantee, scope=f"{guarantee.scope} within a block", proviso=proviso
+            )
             return guarantee.also(f"the blocks ({self.blocks[0]}) are independent of each other")
         return guarantee

@@ -80,6 +80,7 @@ class Independent(_Counting):
         return sizes.at(q)
 
     def qualify(self, guarantee: Guarantee, rule: Rule) -> Guarantee:
+        guarantee = replace(guarantee, proviso="if the tests are valid and independent")
         return guarantee.also("each null p-value is valid and independent of the rest")
 
 
@@ -98,4 +99,5 @@ class Arbitrary(_Counting):
         premises = ["each null p-value is valid"]
         if rule.sizes.roc is not None and rule.sizes.roc._conditional:
             premises.append("the null p-values are valid given all margins")
-        return replace(guarantee, scope=" under any dependence").also(*premises)
+        proviso = "if the tests are valid, whatever their correlation"
+        return replace(guarantee, scope=" under any dependence", proviso=proviso).also(*premises)

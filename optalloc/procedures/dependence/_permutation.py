@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 from optalloc._inputs import Bools, Floats, count, warn
@@ -41,12 +41,15 @@ class _Approximate(Guarantee):
     def proven(self) -> bool:
         return False
 
-    def __str__(self) -> str:
-        claim = super().__str__().partition(", provided that ")[2]
+    @property
+    def claim(self) -> str:
         return (
-            f"FWER control at {self.q:.12g} is approximate, not proven: permutation is exact "
-            f"with strata, but not with covariates. It assumes that {claim}"
+            f"{self.rate} control at {self.q:.12g} is approximate, not proven: permutation is "
+            "exact with strata, but not with covariates."
         )
+
+    def __str__(self) -> str:
+        return f"{self.claim} It assumes that {self.conditions}."
 
 
 class _Counted(RankedRule):
@@ -116,4 +119,8 @@ class Permutation(Dependence):
             "the features were chosen without seeing these outcomes",
         )
         kind = Guarantee if found.exact else _Approximate
-        return kind(guarantee.rate, guarantee.q, " however the features are correlated", premises)
+        scope, proviso = (
+            " however the features are correlated",
+            "whatever the features' correlation",
+        )
+        return kind(**vars(replace(guarantee, scope=scope, proviso=proviso).also(*premises)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from optalloc._inputs import Bools, Floats, choice, flag
-from optalloc.procedures._choice import PAPER, Baseline, Guarantee, option
+from optalloc.procedures._choice import PAPER, Baseline, Guarantee, option, percent
 from optalloc.procedures._evidence import Evidence, Shares
 from optalloc.procedures.dependence import Dependence
 from optalloc.procedures.rates._rate import ErrorRate
@@ -49,6 +49,10 @@ class Fdr(ErrorRate):
     def __post_init__(self) -> None:
         choice(self.correction, "correction", _CORRECTIONS)
         flag(self.adaptive, "adaptive")
+
+    @property
+    def promise(self) -> str:
+        return f"On average, at most {percent(self.q)} of the discoveries are false"
 
     @property
     def row(self) -> str:
@@ -133,7 +137,7 @@ class Fdr(ErrorRate):
         return WeightedStepUp(shares, self.q, penalty, self.adaptive)
 
     def weighted_name(self, dependence: Dependence) -> str:
-        name = "weighted Benjamini–Hochberg"
+        name = "a weighted Benjamini–Hochberg procedure"
         return f"{name}, with the share of nulls estimated ({_STOREY})" if self.adaptive else name
 
     def batch(self, sizes: SizePath, dependence: Dependence) -> BatchRule:
@@ -158,13 +162,13 @@ class Fdr(ErrorRate):
         return f"δ*, step-up, {'corrected for unequal sizes' if rule.corrected else 'plain'}"
 
     def words(self, rule: Rule | None) -> str:
-        name = f"the step-up procedure δ* ({PAPER})"
-        corrected = f"{name}, corrected for unequal sizes by the heterogeneous step-up ({_DOHLER})"
+        name = f"a step-up procedure ({PAPER})"
+        corrected = f"{name}, corrected for unequal levels ({_DOHLER})"
         if rule is None:
             return f"{corrected} where the proof needs it"
         if rule.corrected:
             return corrected
-        return name if rule.sizes.equal else f"{name}, without a correction for unequal sizes"
+        return name if rule.sizes.equal else f"{name}, without a correction for unequal levels"
 
 
 def _penalty(counted: Bools, dependence: Dependence) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from optalloc._inputs import Bools, Floats, count
-from optalloc.procedures._choice import PAPER, Baseline, Guarantee, option
+from optalloc.procedures._choice import PAPER, Baseline, Guarantee, option, percent
 from optalloc.procedures._evidence import Evidence, Shares
 from optalloc.procedures.dependence import Dependence
 from optalloc.procedures.rates._rate import ErrorRate
@@ -46,6 +46,11 @@ class Fwer(ErrorRate):
         if self.k == 1:
             return super().in_words
         return f"chance of {self.k} or more false rejections ({self.name})"
+
+    @property
+    def promise(self) -> str:
+        errors = "any false discovery" if self.k == 1 else f"{self.k} or more false discoveries"
+        return f"The chance of {errors} is at most {percent(self.q)}"
 
     @property
     def column(self) -> str:
@@ -88,7 +93,7 @@ class Fwer(ErrorRate):
         return dependence.step_down_batch(sizes, self.k, self.q)
 
     def weighted_name(self, dependence: Dependence) -> str:
-        return "weighted Holm" if self.k == 1 and dependence.counts_errors else ""
+        return "a weighted Holm procedure" if self.k == 1 and dependence.counts_errors else ""
 
     def weighted_rule(self, shares: Shares, dependence: Dependence) -> Rule:
         if self.weighted_name(dependence):
@@ -102,7 +107,7 @@ class Fwer(ErrorRate):
         return "δ†, step-down" if self.k == 1 else f"δ†, step-down, for the {self.name}"
 
     def words(self, rule: Rule | None) -> str:
-        name = f"the step-down procedure δ† ({PAPER})"
+        name = f"a step-down procedure ({PAPER})"
         if self.k == 1:
             return name
         return f"{name}, extended to the {self.name} as for equal sizes ({_GUO}; {_LEHMANN})"

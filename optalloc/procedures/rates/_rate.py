@@ -76,6 +76,11 @@ class ErrorRate(Choice, ABC):
         return f"{self.full_name} ({self.name})"
 
     @property
+    def promise(self) -> str:
+        """The bound in a biologist's words."""
+        return f"The {self.full_name} is at most {self.q:.12g}"
+
+    @property
     def row(self) -> str:
         """The rule's row in a comparison; `column` is that of its mean loss."""
         return f"optimal-{self.keyword}"
