@@ -1,6 +1,6 @@
 """From p-values and sizes to decisions: an error rate, a dependence and a weighting compose."""
 
-from optalloc.procedures._choice import Guarantee
+from optalloc.procedures._choice import Guarantee, percent
 from optalloc.procedures._choose import (
     UNSTATED,
     choose,
@@ -17,7 +17,7 @@ from optalloc.procedures._procedure import Procedure
 from optalloc.procedures._result import Decision, Result, decision_of
 from optalloc.procedures._sets import envelope_of
 from optalloc.procedures.dependence import DEPENDENCES, Dependence, Permuted, Steps
-from optalloc.procedures.rates import RATES, ErrorRate, Fdp, percent
+from optalloc.procedures.rates import RATES, ErrorRate, Fdp
 from optalloc.procedures.rules._batch import Ranking, ranked
 from optalloc.procedures.rules._envelope import Envelope
 from optalloc.procedures.rules._listing import whole_part

@@ -1,6 +1,6 @@
 """What is controlled."""
 
-from optalloc.procedures.rates._fdp import Fdp, percent
+from optalloc.procedures.rates._fdp import Fdp
 from optalloc.procedures.rates._fdr import Fdr
 from optalloc.procedures.rates._fwer import Fwer
 from optalloc.procedures.rates._rate import ErrorRate

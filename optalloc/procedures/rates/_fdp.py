@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from optalloc._inputs import Bools, Floats, number
-from optalloc.procedures._choice import Baseline, Guarantee, option
+from optalloc.procedures._choice import Baseline, Guarantee, option, percent
 from optalloc.procedures._evidence import Evidence
 from optalloc.procedures.dependence import Arbitrary, Dependence, Independent, Permutation
 from optalloc.procedures.rates._rate import ErrorRate
@@ -40,10 +40,6 @@ _CORRELATED = (
 )
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.10g} %"
-
-
 @dataclass(frozen=True, kw_only=True)
 class _ShareGuarantee(Guarantee):
     confidence: float
@@ -56,7 +52,6 @@ class _ShareGuarantee(Guarantee):
 
     @property
     def claim(self) -> str:
-        """The promise in one sentence, without its premises."""
         sure = percent(self.confidence) if self.exact else f"about {percent(self.confidence)}"
         if not self.discoveries:
             share = f"at most {percent(self.q)} of it is false"
@@ -71,9 +66,7 @@ class _ShareGuarantee(Guarantee):
         return f"{claim}; with covariates, permutation is approximate and this is not proven."
 
     def __str__(self) -> str:
-        *first, last = self.premises
-        premises = f"This assumes that {'; '.join(first)}; and {last}."
-        return f"{self.claim} {premises} {self.caution}".rstrip()
+        return f"{self.claim} This assumes that {self.conditions}. {self.caution}".rstrip()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,9 +161,10 @@ class Fdp(ErrorRate):
         return _ShareGuarantee(
             guarantee.rate,
             self.q,
-            ", if the tests are independent" if independent else scope,
+            f", {guarantee.proviso}" if independent else scope,
             guarantee.premises,
             caution=_CORRELATED if independent else "",
+            doubts=guarantee.doubts,
             confidence=self.confidence,
             discoveries=discoveries,
             exact=guarantee.proven,

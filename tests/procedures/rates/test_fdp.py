@@ -191,10 +191,10 @@ def test_the_guarantee_says_what_is_assumed():
     )
     claim = "With 90 % confidence, at most 10 % of these 2 discoveries are false, "
     assert arbitrary.guarantee.startswith(claim + "whatever their correlation. ")
-    assert independent.guarantee.startswith(claim + "if the tests are independent. ")
+    assert independent.guarantee.startswith(claim + "if the tests are valid and independent. ")
     assert "can break this promise" in independent.guarantee
     for result in independent, oa.control_fdr(p, oa.SidakSizes(3)):
-        with pytest.raises(ValueError, match="no bound for sets. To get one, give fdp"):
+        with pytest.raises(ValueError, match="To get one, give fdp"):
             result.true_discoveries([0])
 
 
