@@ -35,7 +35,7 @@ def within_reach(
     if reach is None:
         return log_p(slice(None))
     two_sided = alternative == "two-sided"
-    least = -special.ndtri_exp(reach - LOG_2 * two_sided) - 1e-6
+    least = -special.ndtri_exp(np.minimum(reach, 0.0) - LOG_2 * two_sided) - 1e-6
     # A t has the larger p-value of the two, provided that it is positive.
     least[least < 0] = -np.inf
     rows = np.flatnonzero(

@@ -225,3 +225,9 @@ def test_bad_input(options, message):
 def test_numbers_are_not_a_truth_for_curves_planned_on_another_scale():
     with pytest.raises(ValueError, match="truth must be power curves"):
         oa.compare(oa.roc.from_cohens_d([0.5, 0.3], n=40), truth=[0.4, 0.2])
+
+
+def test_one_sided_tests_keep_their_power_beside_a_rule_that_can_reject_any_pvalue():
+    roc = oa.roc.Gaussian([2, 3, 4, 5], "greater")
+    row = oa.compare(roc, 0.05, 0, 500, 0, k=2).to_frame().set_index("method").loc["bonferroni"]
+    assert row["power"] == pytest.approx(row["exact_power"], abs=4 * row["power_se"])
