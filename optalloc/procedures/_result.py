@@ -12,7 +12,7 @@ from optalloc._display import SHOWN_ROWS, Printable, Summary, counted, hypothese
 from optalloc._inputs import Bools, Floats, Ints
 from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._procedure import Procedure
-from optalloc.procedures._sets import SetBounds
+from optalloc.procedures._sets import SetBounds, envelope_of
 from optalloc.procedures.rules._rule import Crossing, Rule
 
 _ESSENTIAL = (
@@ -256,8 +256,11 @@ class Result(Printable):
         return str(self._decision.guarantee)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a table that starts with the columns id, pvalue, adjusted and reject."""
-        return pd.DataFrame(
+        """Return a table that starts with the columns id, pvalue, adjusted and reject.
+
+        A result with bounds for sets also has `rank`, the order in which its lists are made.
+        """
+        frame = pd.DataFrame(
             {
                 "id": ids(self._labels, self._reject.size),
                 "pvalue": self._pvalues,
@@ -267,6 +270,10 @@ class Result(Printable):
                 "generalized_pvalue": self._generalized,
             }
         )
+        if (envelope := envelope_of(self._rule)) is not None:
+            scores = pd.Series(self._in_order(envelope.scores))
+            frame["rank"] = scores.where(scores < np.inf).rank(method="min").astype("Int64")
+        return frame
 
     def _summary(self) -> Summary:
         rows, tested = self._reject.size, int(self._rule.evidence.tested.sum())

@@ -32,5 +32,7 @@ def add_bounds(section: Section, result: Result) -> None:
     frame = pd.DataFrame(
         {"length of the list": lengths, "real, at least": lengths - false, "false, at most": false}
     )
-    caption = "Shorter and longer lists, in optalloc's order. All these bounds hold together."
+    caption = (
+        "Shorter and longer lists, by the results' column “rank”. All these bounds hold together."
+    )
     section.tables.append(table(frame, caption))

@@ -64,8 +64,7 @@ def test_a_refusal_writes_nothing(line, fault):
 
 
 def test_the_report_has_the_bound_and_its_method():
-    cohort(seed=1).to_csv("pilot.csv", index=False)
-    run(f"discover {SUBJECTS} --pilot pilot.csv --fdp 0.1 --report page.html")
+    run(f"discover {SUBJECTS} --fdp 0.1 --no-annotations --report page.html")
     page = Path("page.html").read_text(encoding="utf-8")
     for words in ("of these 4 discoveries", "false, at most", "Post hoc confidence bounds"):
         assert words in page

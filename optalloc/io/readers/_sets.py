@@ -94,7 +94,8 @@ def _from_table(source: Any, encoding: str | None) -> dict[str, list[str]]:
         names, ids = (composed(as_text(columns[i])).to_pylist() for i in positions)
         for row, (name, member) in enumerate(zip(names, ids, strict=True), start=1):
             if name and member:
-                sets.setdefault(name, []).append(member)
+                # Spaces that look alike must not split a set in two.
+                sets.setdefault(" ".join(name.split()), []).append(member)
             elif name or member:
                 raise ValueError(
                     f"row {row:,} has {name or member!r} but no {'id' if name else 'set'}: each "

@@ -115,6 +115,10 @@ class Fdp(ErrorRate):
         return f"{self.q:.12g} with {percent(self.confidence)} confidence"
 
     @property
+    def caution(self) -> str:
+        return "Correlated tests, such as genes, can break an FDP bound that assumes independence."
+
+    @property
     def adjusted_meaning(self) -> str:
         return "not a p-value, but a bound on the false share of the best list that holds the row"
 
@@ -181,9 +185,9 @@ class Fdp(ErrorRate):
         if not isinstance(rule, EnvelopeRule):
             return f"the step-down for the false share of independent tests ({_GUO}; {_DOHLER})"
         longest = (
-            f"the longest list whose false share is at most {percent(self.q)} by a "
-            f"{percent(self.confidence)} confidence bound that holds for all sets at once "
-            f"({_BLANCHARD})"
+            "a rule that reports the longest list whose false share is at most "
+            f"{percent(self.q)} by a {percent(self.confidence)} confidence bound that holds for "
+            f"all sets at once ({_BLANCHARD})"
         )
         if rule.permuted is None:
             return f"{longest}, with linear cuts over a harmonic sum ({_LEHMANN})"

@@ -23,9 +23,9 @@ from optalloc.sizes import SizePath, scales
 
 #: Calibrated cuts are aimed at lists of this length or more, or at this share of the hypotheses if
 #: that is fewer. The first few cuts serve shorter lists only, and cost the most confidence.
-_SHORT_LIST, _SHORT_SHARE = 20, 0.05
-#: No more cuts than this are lowered, since small sets have no others.
-_MOST_LOWERED = 2
+_SHORT_LIST, _SHORT_SHARE = 15, 0.05
+#: The cuts are lowered by no more than this, since small sets depend on the first ones.
+_LARGEST_SHIFT = 1.5
 #: A lowered cut keeps this share of its height, so that a lone strong effect is still found.
 _KEPT = 0.05
 
@@ -38,7 +38,7 @@ def linear_shape(m: int, fdp: float) -> Floats:
 def shifted_shape(m: int, fdp: float) -> Floats:
     """Return the cuts that permutation is to scale. They owe nothing to the study's results."""
     k = linear_shape(m, fdp)
-    shift = min(fdp * min(_SHORT_LIST, _SHORT_SHARE * m), _MOST_LOWERED)
+    shift = min(fdp * min(_SHORT_LIST, _SHORT_SHARE * m), _LARGEST_SHIFT)
     return np.maximum(k - shift, _KEPT * k)
 
 

@@ -22,7 +22,8 @@ Shape = Callable[[int], Floats]
 
 #: Scores are tabulated from this one, below which all are alike, to this share of the features.
 _LEAST_SCORE, _LARGEST_SHARE = 1e-9, 0.99
-_PRICE_KNOTS = 128
+#: Between so many prices, the log score is nearly a straight line.
+_PRICE_KNOTS = 64
 #: Where features share one curve, scores are tabulated at these |r|, which crowd towards 0 and 1.
 _R_KNOTS = np.tanh(np.geomspace(1e-5, 8.0, 4096))
 #: The cuts are lowered by this share, so that rounding cannot break a tie in the study's favour.

@@ -15,7 +15,7 @@ GMT = "cell cycle\thttp://example.org\tCDK1\t007\nMüller\t\tNA\n"
         ("a.GMT.gz", gzip.compress(GMT.encode())),
         ("a.gmt", GMT.replace("\n", "\t\t\r\n\r\n").encode("utf-16")),
         ("a.gmt", GMT.replace("cell cycle", '# mine\n"cell cycle"').encode("cp1252")),
-        ("a.csv", "set,id\ncell cycle,CDK1\nMüller,NA\n,\ncell cycle, 007\n".encode()),
+        ("a.csv", "set,id\ncell cycle,CDK1\nMüller,NA\n,\ncell\xa0cycle, 007\n".encode()),
         ("a.txt", "Gene;x;Pathway\nCDK1;1;cell cycle\n007;2;cell cycle\nNA;3;Müller".encode()),
     ],
     ids=range(6),

@@ -177,6 +177,7 @@ def test_sets_are_given_by_id_or_by_row():
     assert result.true_discoveries({"a", "c"}) == result.true_discoveries(result.reject[::-1]) == 2
     assert result.true_discoveries([False, True, True, False]) == 1
     assert result.true_discoveries([]) == 0
+    assert result.to_frame()["rank"].tolist() == [1, 3, 2, pd.NA]
     with pytest.warns(oa.OptallocWarning, match="none of the ids was tested.*'A'"):
         assert result.true_discoveries(["A"]) == 0
     for ids, fault in [([True], "one for each row"), ({"set": ["a"]}, "one set's ids")]:

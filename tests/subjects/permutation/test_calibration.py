@@ -61,7 +61,7 @@ def test_a_pilots_bounds_are_their_definition(monkeypatch):
     grid = np.geomspace(1e-12, 1e3, 3000)
     scores = np.interp(costs, grid, -np.expm1(-grid[:, None] * weights).sum(axis=1))
     k = np.arange(1, 44)
-    shape = np.maximum(k - 2, k / 20)
+    shape = np.maximum(k - 1.5, k / 20)
     cuts = np.sort((np.sort(scores)[:, :43] / shape).min(axis=1))[252 // 5] * shape
     for rows in some_sets(m):
         true = max(0, *((scores[observed, rows, None] < cuts).sum(axis=0) - (k - 1)))
@@ -74,37 +74,28 @@ def test_a_pilots_bounds_are_their_definition(monkeypatch):
     )
 
 
-def of_matrix(values, case):
-    obs = pd.DataFrame({"group": case})
+def of_matrix(values, case, effect):
+    values, obs = values + np.outer(case, effect), pd.DataFrame({"group": case})
     return oa.read_subjects(SimpleNamespace(X=values, obs=obs, var_names=range(200)), "group")
 
 
 @pytest.mark.filterwarnings("ignore::optalloc.OptallocWarning")
-@pytest.mark.parametrize("pilot", ["none", "good", "wrong"])
-def test_real_genes_break_a_bound_no_more_often_than_is_allowed(pilot):
+@pytest.mark.parametrize(("size", "pilot"), [(0, "good"), (4, "wrong"), (4, None)])
+def test_real_genes_break_a_bound_in_no_more_labellings_than_are_allowed(size, pilot):
+    """Each way of choosing two cases among six patients is a study, so the rate is exact."""
     table = pd.read_csv(files("optalloc") / "data" / "leukaemia-panel.csv.gz")
-    values, rng = stats.zscore(table.iloc[:, 4:].to_numpy()), np.random.default_rng(0)
-    effect, case = np.resize([1.2, 0, 0, 0, 0, -1.2, 0, 0, 0, 0], 200), np.arange(52) % 2 == 0
-    shown = np.roll(effect, 1) - effect if pilot == "wrong" else effect
-    first = of_matrix(values[52:] + np.outer(case[:27], shown), case[:27])
-    design, studies, wrong = oa.Design.from_evidence([] if pilot == "none" else [first]), 60, 0
-    for seed in range(studies):
-        study = of_matrix(rng.permutation(values[:52]) + np.outer(case, effect), case)
-        result = design.test(study, fdp=0.1, confidence=0.8, permutations=40, rng=seed)
+    values, effect = stats.zscore(table.iloc[:, 4:].to_numpy()), np.resize([1, -1, *[0] * 18], 200)
+    shown = np.roll(effect, 2) - effect if pilot == "wrong" else effect
+    pilots = [of_matrix(values[6:30], np.arange(24) < 12, 2 * shown)] if pilot else []
+    design, null, broken = oa.Design.from_evidence(pilots), size * effect == 0, 0
+    for cases in combinations(range(6), 2):
+        study = of_matrix(values[:6], np.isin(range(6), cases), size * effect)
+        result = design.test(study, fdp=0.1, confidence=0.8)
         # If any set's bound is wrong, then so is that of the set of all nulls.
-        broken = result.true_discoveries(effect == 0) > 0
-        assert broken or result.reject[effect == 0].sum() <= 0.1 * result.discoveries
-        wrong += broken
-    assert 0 < wrong / studies <= 0.2 + 2.5 * np.sqrt(0.2 * 0.8 / studies)
-
-
-def test_without_effects_exactly_the_allowed_share_of_labellings_breaks_a_bound():
-    frame, broken = cohort(7, 30, effect=0), 0
-    design = oa.Design.from_evidence([read(cohort(12, 30, seed=1))])
-    for cases in combinations(range(7), 3):
-        study = read(frame.assign(group=np.where(np.isin(range(7), cases), "ill", "well")))
-        broken += design.test(study, fdp=0.2, confidence=0.8).true_discoveries(study.ids) > 0
-    assert broken == 7  # of 35
+        wrong = result.true_discoveries(null) > 0
+        assert wrong or result.reject[null].sum() <= 0.1 * result.discoveries
+        broken += wrong
+    assert broken <= 3 if size else broken == 3  # of 15
 
 
 @pytest.mark.parametrize(
@@ -118,6 +109,7 @@ def test_without_effects_exactly_the_allowed_share_of_labellings_breaks_a_bound(
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:the pilot and the main study have ids in common")
 def test_every_analysis_finds_clear_effects(options):
     pilot, study = (
         read(described(cohort(32, seed=s, effect=3, gaps=0.03)), **options) for s in (1, 2)
