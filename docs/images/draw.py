@@ -14,7 +14,9 @@ data = files("optalloc") / "data"
 proteins = oa.discover(data / "proteomics.csv.gz", annotations=["log_peptides"], fdr=0.05)
 cohorts = {x: data / f"microbiome-{x}.csv.gz" for x in ("feng", "yu", "vogtmann", "hannigan")}
 curves = oa.roc.Gaussian({"a": 0.5, "b": 1.5, "c": 2.5, "d": 3.5, "e": 5.0}, "greater")
+patients = oa.read_subjects(data / "leukaemia-panel.csv.gz", "group", case="BCR/ABL", ignore="age")
 plots = {
+    "false-share": partial(oa.plot.false_share, oa.discover(patients, fdp=0.1, rng=0)),
     "boundary": partial(oa.plot.boundary, oa.discover(main, [pilot], fdr=0.05)),
     "weights": partial(oa.plot.weights, proteins),
     "histograms": partial(oa.plot.histograms, proteins),

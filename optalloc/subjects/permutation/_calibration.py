@@ -32,6 +32,29 @@ _MARGIN = 1e-7
 _GATHERED = 4096
 
 
+class _Strongest:
+    """Keeps each labelling's few largest values, as the features go by in tiles."""
+
+    def __init__(self, labellings: int, features: int, kept: int) -> None:
+        self._kept, self._width = kept, min(kept + max(2 * kept, _GATHERED), features)
+        # Values are filled in from the right, which is where a partition leaves the largest.
+        self._values, self._free = np.empty((labellings, self._width)), self._width
+
+    def _drop_the_rest(self) -> None:
+        self._values[:, self._free :].partition(-self._kept, axis=1)
+        self._free = self._width - self._kept
+
+    def add(self, tile: Floats) -> None:
+        if self._free < len(tile):
+            self._drop_the_rest()
+        self._values[:, self._free - len(tile) : self._free] = tile.T
+        self._free -= len(tile)
+
+    def rising(self) -> Floats:
+        self._drop_the_rest()
+        return np.sort(self._values[:, self._free :], axis=1)
+
+
 class Scorer:
     """The features' scores under any labelling: the sum of all sizes at which each enters.
 
@@ -43,6 +66,7 @@ class Scorer:
     ) -> None:
         self._model, self._table = model, ValueGrid(value, model, np.flatnonzero(model.df > 0))
         self._rows = self._table.rows
+        self._funded = np.isin(np.arange(model.df.size), self._rows)
         self._places, self._family = place[self._rows], len(sizes)
         self._log_shape = np.log(shape(self._rows.size))
         self._knots, self._log_scores = self._tabulated(sizes)
@@ -61,28 +85,18 @@ class Scorer:
         knots, first = np.unique(log_prices[finite], return_index=True)
         return knots, np.log(scores[finite][first])
 
-    def _values(self, contrasts: Floats, rows: Ints) -> Floats:
-        return self._table(self._model.correlations(contrasts, rows), rows)
+    def values(self, r: Floats, rows: Ints) -> Floats:
+        """Return the values of these features' statistics, but for any without a size."""
+        funded = self._funded[rows]
+        return self._table(r, rows) if funded.all() else self._table(r[funded], rows[funded])
 
-    def _strongest(self, contrasts: Floats) -> Floats:
-        """Return each labelling's largest values, one for each cut, in rising order."""
-        kept = self._log_shape.size
-        width = min(kept + max(2 * kept, _GATHERED), self._rows.size)
-        values = np.empty((contrasts.shape[1], width))
-        free = width  # values are filled in from the right, where a partition leaves the largest
-        for start in range(0, self._rows.size, TILE):
-            rows = self._rows[start : start + TILE]
-            if free < rows.size:
-                values[:, free:].partition(-kept, axis=1)
-                free = width - kept
-            values[:, free - rows.size : free] = self._values(contrasts, rows).T
-            free -= rows.size
-        values[:, free:].partition(-kept, axis=1)
-        return np.sort(values[:, -kept:], axis=1)
+    def collector(self, labellings: int) -> _Strongest:
+        return _Strongest(labellings, self._rows.size, self._log_shape.size)
 
-    def log_pivots(self, contrasts: Floats) -> Floats:
-        log_scores = np.interp(self._strongest(contrasts), self._knots, self._log_scores)
-        return (log_scores - self._log_shape[::-1]).min(axis=1)
+    def log_pivots(self, strongest: Floats) -> Floats:
+        """Return the log pivots, from each labelling's largest values in rising order."""
+        log_scores = np.interp(strongest, self._knots, self._log_scores)
+        return (log_scores - self._log_shape[::-1]).min(axis=-1)
 
     def envelope(self, others: Floats, allowed: int) -> Envelope:
         """Return the observed scores, and cuts that at most `allowed` labellings break.
@@ -90,8 +104,10 @@ class Scorer:
         `others` are the log pivots of every labelling but the observed one.
         """
         observed = self._model.contrasts(self._model.labels[None])
-        log_scale = np.sort(np.append(others, self.log_pivots(observed)))[allowed]
-        values, scores = self._values(observed, self._rows)[:, 0], np.full(self._family, np.inf)
+        values = self.values(self._model.correlations(observed, self._rows), self._rows)[:, 0]
+        own = self.log_pivots(np.sort(values)[-self._log_shape.size :])
+        log_scale = np.sort(np.append(others, own))[allowed]
+        scores = np.full(self._family, np.inf)
         scores[self._places] = np.exp(np.interp(values, self._knots, self._log_scores))
         return Envelope(scores, np.exp(log_scale + self._log_shape - _MARGIN))
 
@@ -105,4 +121,11 @@ class PivotJob:
     def __call__(self, index: int) -> Floats:
         """Return the log pivots of one batch, by scorer and labelling."""
         contrasts = self.model.contrasts(self.labellings.batch(index))
-        return np.array([scorer.log_pivots(contrasts) for scorer in self.scorers])
+        pairs = [(scorer, scorer.collector(contrasts.shape[1])) for scorer in self.scorers]
+        testable = np.flatnonzero(self.model.df > 0)
+        for start in range(0, testable.size, TILE):
+            rows = testable[start : start + TILE]
+            r = self.model.correlations(contrasts, rows)
+            for scorer, strongest in pairs:
+                strongest.add(scorer.values(r, rows))
+        return np.array([scorer.log_pivots(strongest.rising()) for scorer, strongest in pairs])
