@@ -68,15 +68,21 @@ def members(kind: type, listed: list[type]) -> Iterator[str]:
     """Describe a class's members, but for those of a base class that has its own entry."""
     if bases := [base for base in kind.__mro__[1:] if base in listed]:
         yield f"It also has the members of [`{bases[0].__name__}`](#{bases[0].__name__.lower()})."
+    attributes, methods = [], []
     for name, member in inspect.getmembers(kind):
         inherited = any(hasattr(base, name) for base in (*bases, Exception))
         own = not inherited or (name in vars(kind) and member.__doc__)
         if name.startswith("_") or not own:
             continue
         if isinstance(member, property | cached_property):
-            yield f"`.{name}`: {prose(inspect.getdoc(member) or '')}"
+            attributes.append(
+                f"- `{name}`: {prose(' '.join((inspect.getdoc(member) or '').split()))}"
+            )
         elif inspect.isroutine(member):
-            yield from (f"#### {kind.__name__}.{name}", signature(name, member), *described(member))
+            methods += [f"#### {kind.__name__}.{name}", signature(name, member), *described(member)]
+    if attributes:
+        yield from ("**Properties**", "\n".join(attributes))
+    yield from methods
 
 
 def paragraphs() -> Iterator[str]:

@@ -16,7 +16,7 @@ from optalloc.cli._output import Output
 from optalloc.design import Design
 from optalloc.io import atomic_write, write_table
 from optalloc.procedures import control_fdr
-from optalloc.sizes import SidakSizes
+from optalloc.sizes import SidakSizes, check_conditions
 from optalloc.study import Study
 
 _STUDY = (
@@ -80,7 +80,8 @@ def demo(folder: Path | None, **options: Any) -> None:
             "discover": {"fwer": _records.of_result(fwer), "fdr": _records.of_result(fdr)},
         }
 
-    output.finish(fdr, [evidence, fwer], record, facts=facts)
+    checked = check_conditions(fdr.size_function)
+    output.finish(fdr, [evidence, fwer], record, facts=facts, conditions=checked)
 
 
 def _both_rates(design: Design, study: Study) -> _records.Record:

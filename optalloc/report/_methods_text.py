@@ -10,7 +10,7 @@ from optalloc.design import Design, parts_of
 from optalloc.procedures import Procedure
 from optalloc.report._contents import Contents
 from optalloc.report._references import SIZES, baseline_of, cited_in
-from optalloc.report._test_methods import tested
+from optalloc.report._test_methods import fixed_shares, objective_of, tested
 from optalloc.simulation import (
     Comparison,
     Forecast,
@@ -31,7 +31,14 @@ _DIRECTIONAL = (
 def methods(contents: Contents) -> tuple[list[str], list[str]]:
     """Return the paragraphs, and the works that they cite."""
     design, paragraphs = contents.design, [tested(x, contents.design) for x in contents.tests]
-    if contents.forecasts or contents.comparisons or contents.plans or not contents.tests:
+    constrained = [x for x in contents.allocations if solution_of(x)[2]]
+    if (
+        contents.forecasts
+        or contents.comparisons
+        or contents.plans
+        or constrained
+        or not paragraphs
+    ):
         opening = [f"Calculations used the Python package optalloc {__version__}."]
         if design is not None:
             opening += _design(design, contents)
@@ -59,15 +66,9 @@ def _design(design: Design, contents: Contents) -> list[str]:
     return text
 
 
-def _aim(objective: str, weighted: bool) -> str:
-    if objective == "maxmin":
-        return "the least ratio of power to importance" if weighted else "the least power"
-    return "the expected number of discoveries" + (", weighted by importance," if weighted else "")
-
-
 def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> str:
     problem, _, constraints = solution_of(allocation)
-    aim = _aim(allocation.objective, problem.importance is not None)
+    aim = objective_of(allocation.objective, problem.importance is not None)
     text = "Per-hypothesis significance levels (sizes) for optalloc single step"
     if design is None:
         curves = allocation.roc._describe()
@@ -82,24 +83,6 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
         text += ". These are the sizes before any learning"
     if design is not None and design.directional:
         text += f". They are for use {_DIRECTIONAL}"
-    return text + "."
-
-
-def _fixed_shares(design: Design) -> str:
-    limits = parts_of(design).limits
-    given = {
-        "minimum sizes": limits.min_size is not None,
-        "maximum sizes": limits.max_size is not None,
-        "minimum powers": limits.min_power is not None,
-        "budgets for groups": bool(limits.group_budgets),
-    }
-    aim = _aim(limits.objective, parts_of(design).importance is not None)
-    text = (
-        "Each hypothesis had a fixed share of the error budget, that of the single-step sizes "
-        f"chosen to maximise {aim} at level {limits.alpha:.12g}"
-    )
-    if named := [name for name, present in given.items() if present]:
-        text += f" under constraints ({', '.join(named)}), which do not bind stepwise thresholds"
     return text + "."
 
 
@@ -138,7 +121,7 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
     table, setup = comparison.to_frame().set_index("method"), setup_of(comparison)
     sizes = f"The analyst supplied the tests' significance levels, or sizes ({setup.sizes})."
     if design is not None and parts_of(design).limits:
-        sizes = _fixed_shares(design)
+        sizes = fixed_shares(design)
     elif setup.optimal:
         sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({SIZES})."
     text = (

@@ -67,11 +67,9 @@ def _shares(result: Result, design: Design | None) -> str:
         return "Every hypothesis had the same share of the error budget."
     if sizes.user_defined or (sizes.roc is None and design is None):
         return "The analyst fixed each hypothesis's share of the error budget."
+    if sizes.roc is None and design is not None:
+        return fixed_shares(design)
     aim = "power" if sizes.importance is None else "power, weighted by importance"
-    if sizes.roc is None:
-        aim = "power under the design's constraints"
-        if design is not None and parts_of(design).limits.objective != "total":
-            aim = "the least power"
     text = (
         f"Each hypothesis had its own significance level, chosen from {_source(result, design)} "
         f"to maximise {aim} ({SIZES})"
@@ -79,3 +77,27 @@ def _shares(result: Result, design: Design | None) -> str:
     if decision.rule.evidence.test is not None:
         return f"{text}, and split unequally between the two directions of effect."
     return f"{text}."
+
+
+def objective_of(objective: str, weighted: bool) -> str:
+    if objective == "maxmin":
+        return "the least ratio of power to importance" if weighted else "the least power"
+    return "the expected number of discoveries" + (", weighted by importance," if weighted else "")
+
+
+def fixed_shares(design: Design) -> str:
+    limits = parts_of(design).limits
+    given = {
+        "minimum sizes": limits.min_size is not None,
+        "maximum sizes": limits.max_size is not None,
+        "minimum powers": limits.min_power is not None,
+        "budgets for groups": bool(limits.group_budgets),
+    }
+    aim = objective_of(limits.objective, parts_of(design).importance is not None)
+    text = (
+        "Each hypothesis had a fixed share of the error budget, that of the single-step sizes "
+        f"chosen to maximise {aim} at level {limits.alpha:.12g}"
+    )
+    if named := [name for name, present in given.items() if present]:
+        text += f" under constraints ({', '.join(named)}), which do not bind stepwise thresholds"
+    return text + "."

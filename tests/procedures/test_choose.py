@@ -89,7 +89,7 @@ def toys(monkeypatch):
         ({"fwer": 0.05, "first": 2}, "ab", "favouring the first"),
         ({"fdr": 0.05, "first": 2}, "ab", "favouring the first"),
         ({"pfer": 0.1}, "abc", "a step-down on the false hits"),
-        ({"pfer": 0.1, "first": 2, "dependence": "arbitrary"}, "ab", "under any dependence"),
+        ({"pfer": 0.1, "first": 2, "dependence": "arbitrary"}, "ab", "whatever their correlation"),
         ({"fwer": 0.025, "dependence": "identical"}, "ab", "are all the same"),
     ],
 )

@@ -58,7 +58,8 @@ def test_the_page_has_what_the_results_say(whole):
         repr(allocation.conditions.a1),
         allocation.conditions.a4.detail,
         f"{allocation.sizes.iloc[0]:.4g}",
-        result.guarantee,
+        "On average, at most 5 % of the discoveries are false, if the tests are valid and",
+        result.guarantee.partition(", provided that ")[2].rstrip("."),
         result.agreement.message,
         f"{result.discoveries} discoveries at FDR 0.05, against {result.baseline_discoveries} by",
         comparison.guarantee,
@@ -67,7 +68,7 @@ def test_the_page_has_what_the_results_say(whole):
         f"optalloc {oa.__version__}",
     ):
         assert expected in page.text
-    assert page.text.count("A1–A4 were checked") == 1
+    assert page.text.count("They do not meet A4") == 1
     assert not re.search(r"(?i)total power|SHA-256|optimal sizes|optimal-f|fails", page.text)
     assert "significance level" in page.text[: page.text.index("size", page.text.index("By opt"))]
 
@@ -75,7 +76,7 @@ def test_the_page_has_what_the_results_say(whole):
 def test_the_answer_comes_first_whatever_the_order(whole, report):
     design, allocation, result, _, plan = whole[1]
     text = report(allocation, design, plan, result).text
-    marks = "gained and", result.guarantee, "A1–A4 were", "What sample size", "expected discoveries"
+    marks = "gained and", "Guarantee.", "do not meet A4", "What sample size", "expected discoveries"
     places = [text.index(mark) for mark in (*marks, design.hash, "References", "residual")]
     assert places == sorted(places)
     assert text.count("gained and") == 1
@@ -184,7 +185,7 @@ def test_what_is_not_proven_is_a_caution_and_no_guarantee(report):
     plain = oa.control_fdr([0.01, 0.02], oa.OptimalSizes(roc), correction="none")
     correlated = oa.compare(roc, null_fraction=1, correlation=0.5, replicates=10, rng=0)
     page = report(plain, correlated)
-    assert f"Caution. {plain.guarantee}" in page.text
+    assert f"Caution. {plain.guarantee.partition(', provided')[0]}" in page.text
     assert f"Caution. {correlated.guarantee}" in page.text
     assert "Guarantee." not in page.text
 
@@ -199,19 +200,18 @@ def test_a_reversed_contrast_is_a_caution(report):
 
 
 PHRASES = {
-    "flat prior",
     "face value",
-    "directional test",
+    "two directions",
     "Döhler",
     "step-up",
-    "step-down procedure δ†",
-    "any dependence",
+    "step-down procedure",
+    "whatever their correlation",
     "not proven",
     "importance",
     "minimum sizes",
     "true nulls is at most 1",
 }
-USUAL = {"flat prior", "directional test", "step-up"}
+USUAL = {"two directions", "step-up"}
 
 
 @pytest.mark.parametrize(
@@ -219,10 +219,10 @@ USUAL = {"flat prior", "directional test", "step-up"}
     [
         ({}, {"fdr": 0.05}, {*USUAL, "Döhler"}),
         ({}, {"fdr": 0.05, "correction": "none"}, {*USUAL, "not proven"}),
-        ({}, {"fdr": 0.05, "dependence": "arbitrary"}, {*USUAL, "any dependence"}),
+        ({}, {"fdr": 0.05, "dependence": "arbitrary"}, {*USUAL, "whatever their correlation"}),
         ({}, {"fdr": 0.05, "max_nulls": 1}, {*USUAL, "true nulls is at most 1"}),
-        ({"trust": 0}, {"fdr": 0.05}, {"flat prior", "step-up"}),
-        ({"model": "plugin"}, {"fwer": 0.05}, {"face value", "step-down procedure δ†"}),
+        ({"trust": 0}, {"fdr": 0.05}, {"step-up"}),
+        ({"model": "plugin"}, {"fwer": 0.05}, {"face value", "step-down procedure"}),
         ({"importance": [1, 2, 3, 4]}, {"fdr": 0.05}, {*USUAL, "Döhler", "importance"}),
     ],
 )
@@ -231,17 +231,21 @@ def test_the_methods_say_what_was_run_and_no_more(options, level, expected):
     paragraphs, references = methods(Contents([design, design.test(main, **level)]))
     text = " ".join(paragraphs)
     assert {phrase for phrase in PHRASES if phrase in text} == expected
+    assert len(text.split()) <= 135
+    assert any(
+        ("Hochberg" if "fdr" in level else "Šidák") in x or "Yekutieli" in x for x in references
+    )
     assert any("Döhler" in work for work in references) == ("Döhler" in expected)
 
 
 def test_the_methods_state_the_constraints_of_each_result():
     design, main = four()
     once = Contents([design, design.allocate(min_size=0.012), design.test(main, fwer=0.05)])
-    sizes, test = methods(once)[0]
+    test, sizes = methods(once)[0]
     assert "min_size 0.012" in sizes
     assert "fixed share" not in test
     design = design.constrain(min_size=0.012)
-    test = methods(Contents([design, design.test(main, fwer=0.05)]))[0][1]
+    test = methods(Contents([design, design.test(main, fwer=0.05)]))[0][0]
     assert "fixed share" in test
     assert "minimum sizes" in test
 

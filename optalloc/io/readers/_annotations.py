@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from optalloc.io.columns._extras import annotation_in
 from optalloc.io.columns._headers import Headers, checked_columns, scorer
 from optalloc.io.columns._ids import read_ids
 from optalloc.io.columns._rows import Rows
+from optalloc.io.readers._extras import annotation_in
 from optalloc.io.sources._cell_values import as_index
 from optalloc.io.sources._source import open_table
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 from optalloc._inputs import OptallocWarning, a_few, choice, count, number
 from optalloc.io._messages import Notes
-from optalloc.io.columns._extras import extra_columns, read_extras
 from optalloc.io.columns._headers import Columns, Headers, checked_columns, scorer
 from optalloc.io.columns._row_filters import checked_where, keep_where
 from optalloc.io.columns._rows import Rows
+from optalloc.io.readers._extras import extra_columns, read_extras
 from optalloc.io.readers._results import EVIDENCE
 from optalloc.io.readers._roc_points import (
     RocPoints,

@@ -153,7 +153,8 @@ class Fdr(ErrorRate):
             return guarantee
         sizes, counted = rule.sizes, rule.evidence.counted
         if (nulls := null_limit(self.max_nulls, len(sizes))) < counted.sum():
-            guarantee = guarantee.also(f"the number of true nulls is at most {nulls:,}")
+            few = f"the number of true nulls is at most {nulls:,}"
+            guarantee = replace(guarantee, proviso=f"{guarantee.proviso}, and {few}").also(few)
         if self.correction == "auto":
             return guarantee
         return replace(guarantee, factor=partial(plain_rule_factor, sizes, counted, self.q, nulls))
