@@ -5,6 +5,7 @@ from optalloc.procedures._choose import (
     choose,
     declared_options,
     given_options,
+    known_correlation,
     options_of,
     references,
     take_level,

@@ -57,7 +57,7 @@ def option(default: Any, kind: Any, text: str, simulated: bool = False) -> Any:
     """Declare a field that users set by keyword, and by a flag of `optalloc test`.
 
     `kind` is bool, int, float or a tuple of choices, and `text` the flag's help. `compare` and
-    `plan` take the option too if it is `simulated`.
+    `plan` take the option too if it is `simulated`. With a `kind` of None it gets no flag.
     """
     return field(default=default, metadata={"kind": kind, "help": text, "simulated": simulated})
 

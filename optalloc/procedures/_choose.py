@@ -7,6 +7,7 @@ from dataclasses import Field, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from optalloc._inputs import choice, probability, warn
 from optalloc.procedures._procedure import Procedure
@@ -58,13 +59,29 @@ def take_level(options: Options, default: tuple[str, float] | None = None) -> tu
     return keyword, probability(q, keyword)
 
 
+def known_correlation(dependence: str, correlation: Any, blocks: Any) -> Options:
+    """Return the options by which a simulated truth's correlation becomes the rule's too."""
+    if not DEPENDENCES[choice(dependence, "dependence", tuple(DEPENDENCES))].takes_correlation:
+        return {}
+    if blocks is not None:
+        raise ValueError(f"dependence={dependence!r} takes no blocks: give the whole matrix")
+    return {"correlation": correlation}
+
+
 def choose(
-    keyword: str, q: float, dependence: str, weightings: Sequence[Weighting], **options: Any
+    keyword: str,
+    q: float,
+    dependence: str,
+    weightings: Sequence[Weighting],
+    labels: pd.Index | None = None,
+    /,
+    **options: Any,
 ) -> Procedure:
     """Resolve the three choices.
 
     `weightings` are those that a design offers, the best first. The last holds its plain sizes,
-    and gives way to a weighting that the options ask for.
+    and gives way to a weighting that the options ask for. `labels` name the hypotheses if the
+    sizes do not.
     """
     given = given_options(options)
     choice(dependence, "dependence", tuple(DEPENDENCES))
@@ -83,6 +100,8 @@ def choose(
     if left or not (rate.allows(assumed) and not plain.objection(rate, assumed)):
         named = " together with ".join([f"dependence={dependence!r}", *given])
         raise ValueError(f"no procedure for {keyword} has {named}: leave one of them out")
+    labels = labels if plain.sizes.labels is None else plain.sizes.labels
+    assumed = assumed.fitted(plain.sizes, plain.test, labels)
 
     fallback = ""
     for weighting in preferred:

@@ -6,19 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from optalloc._inputs import Values, positions, probability, require, vector
+from optalloc._inputs import Values, positions, probability, require, vector, warn
 from optalloc._numerics import log
 from optalloc.procedures._choose import choose
 from optalloc.procedures._evidence import Evidence
 from optalloc.procedures._result import Decision, Result
 from optalloc.procedures.weightings import Weighting
-from optalloc.sizes import SizePath, monotonicity, path_of
+from optalloc.sizes import Allocation, SizePath, law_of, monotonicity, path_of
+
+
+class _Unstated(float):
+    """A level that the caller left at its default."""
+
+
+_USUAL_LEVEL = _Unstated(0.05)
 
 
 def control_fwer(
     pvalues: Values,
     sizes: Any,
-    q: float = 0.05,
+    q: float = _USUAL_LEVEL,
     dependence: str = "independent",
     *,
     k: int = 1,
@@ -39,13 +46,22 @@ def control_fwer(
         Such as ``OptimalSizes(roc)``. A callable of your own, from α to sizes, is called some 60
         times for each hypothesis, and cannot tell apart p-values whose α rounds to 1.
     q : float
-        The level, in [0, 1].
-    dependence : {"independent", "arbitrary"}
+        The level, in [0, 1]. It is not taken from an allocation, but leaving it at 0.05 with one
+        that was made at another level draws a warning.
+    dependence : {"independent", "arbitrary", "normal"}
         "arbitrary" adds the sizes instead of multiplying their complements, and needs no
-        independence. Equal sizes then give Holm's procedure.
+        independence. Equal sizes then give Holm's procedure. "normal" is for up to 16 z or t
+        tests whose `correlation` is known; equal sizes then give step-down Dunnett.
     k : int
         Control the chance of k or more false rejections, the k-FWER. Equal sizes give the
         step-down of Guo and Romano (2007), or for "arbitrary" that of Lehmann and Romano (2005).
+    **options
+        For "normal". `correlation` is that of the signed statistics: one number for every pair,
+        or a matrix, which is aligned by label if it is a data frame. `alternative` is the side of
+        the p-values, "two-sided", "greater" or "less", for all or for each; it is needed unless
+        `sizes` come from the curves of z or t tests. `df` states that the tests are t tests with
+        one shared variance estimate, as when several arms are compared with one control. For t
+        tests that each estimate their own, leave it out: control is then approximate.
 
     Returns
     -------
@@ -65,7 +81,7 @@ def control_fwer(
 def control_fdr(
     pvalues: Values,
     sizes: Any,
-    q: float = 0.05,
+    q: float = _USUAL_LEVEL,
     dependence: str = "independent",
     correction: str = "auto",
     max_nulls: int | None = None,
@@ -116,9 +132,13 @@ def _control(
 ) -> Result:
     """Put the p-values in the order of the sizes, decide, and put the result back in theirs."""
     path = path_of(sizes)
-    procedure = choose(keyword, probability(q, "q"), dependence, [Weighting(sizes=path)], **options)
-    require_selectable(path)
     p, labels = vector(pvalues, "pvalues", missing=True)
+    own_labels = labels if p.size == len(path) else None
+    weightings = [Weighting(sizes=path)]
+    procedure = choose(keyword, probability(q, "q"), dependence, weightings, own_labels, **options)
+    require_selectable(path)
+    if isinstance(sizes, Allocation):
+        _warn_of_mismatch(sizes, q, dependence)
     require(~((p < 0) | (p > 1)), p, "pvalues", "lie in [0, 1]", labels)
     rows = None
     if labels is not None and path.labels is not None:
@@ -132,6 +152,20 @@ def _control(
     p[~tested] = 1.0
     evidence = Evidence(p, log(p), tested, tested)
     return Result(Decision(procedure, evidence, path.labels if labels is None else labels, rows))
+
+
+def _warn_of_mismatch(allocation: Allocation, q: float, dependence: str) -> None:
+    """Warn where a default of the selector's overrules what the allocation was made for."""
+    if isinstance(q, _Unstated) and allocation.alpha != q:
+        warn(
+            f"the allocation was made at alpha = {allocation.alpha:g}, but the test is at the "
+            f"default level of {q:g}: give q={allocation.alpha:g}, or q={q:g} if that is meant"
+        )
+    if dependence == "independent" and (made_for := law_of(allocation).name) != dependence:
+        warn(
+            f"the allocation was made for dependence={made_for!r}, but the test assumes "
+            "independence: state the dependence here too"
+        )
 
 
 def require_selectable(sizes: SizePath) -> None:

@@ -191,7 +191,7 @@ class Result(Printable):
 
     @property
     def dependence(self) -> str:
-        """What the guarantee assumes of the tests: "independent" or "arbitrary"."""
+        """What the guarantee assumes of the tests: the `dependence` that was chosen."""
         return self._decision.procedure.dependence.name
 
     @property

@@ -19,6 +19,7 @@ from optalloc.roc.parametric._planning import (
     from_power,
     from_proportions,
 )
+from optalloc.roc.parametric._signed_tests import SIDES, SignedTests, sides_in_words, signed_tests
 from optalloc.roc.parametric._student import StudentT
 
 __all__ = [

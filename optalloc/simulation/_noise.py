@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._inputs import Floats, Ints, count, number, per_hypothesis, positions, require
-
-_ROUNDING = 1e-8
+from optalloc._inputs import Floats, Ints, count, number, per_hypothesis, require
+from optalloc.sizes import aligned_matrix, correlation_root
 
 
 class Noise:
@@ -53,18 +52,7 @@ class _Factors(Noise):
 class _Matrix(Noise):
     def __init__(self, matrix: Floats) -> None:
         super().__init__(len(matrix))
-        if not np.isfinite(matrix).all() or np.abs(matrix - matrix.T).max() > _ROUNDING:
-            raise ValueError("correlation must be a symmetric matrix of finite numbers")
-        if np.abs(matrix.diagonal() - 1).max() > _ROUNDING:
-            raise ValueError("correlation must have 1 on its diagonal: rescale a covariance first")
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_ROUNDING * len(matrix):
-            raise ValueError(
-                f"correlation must be positive semidefinite, but has the eigenvalue {values[0]:.3g}"
-                ": no statistics can have these correlations, so shrink them towards 0"
-            )
-        # The symmetric root is unique, so the draws do not depend on the choice of eigenvectors.
-        self._root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        self._root = correlation_root(matrix)
         self.correlated = bool(np.count_nonzero(matrix) > len(matrix))
         self._pairs((matrix**2).sum() - len(matrix))
         if self.correlated:
@@ -87,7 +75,7 @@ def as_noise(correlation: Any, blocks: Any, m: int, labels: pd.Index | None) -> 
     if axes >= 2:
         if blocks is not None:
             raise ValueError("blocks cannot be combined with a correlation matrix: leave one out")
-        return _Matrix(_matrix(correlation, m, labels))
+        return _Matrix(aligned_matrix(correlation, m, labels))
     if axes == 1:
         loadings, _ = per_hypothesis(correlation, "correlation", m, labels)
         require(np.abs(loadings) <= 1, loadings, "correlation", "lie in [-1, 1]", labels)
@@ -102,21 +90,6 @@ def as_noise(correlation: Any, blocks: Any, m: int, labels: pd.Index | None) -> 
     return _Factors(
         np.full(m, np.sqrt(rho)), _blocks(blocks, m, labels), f"statistics with correlation {rho:g}"
     )
-
-
-def _matrix(correlation: Any, m: int, labels: pd.Index | None) -> Floats:
-    if isinstance(correlation, pd.DataFrame) and labels is not None:
-        if not all(axis.is_unique for axis in correlation.axes):
-            raise ValueError("correlation has duplicate labels")
-        rows, columns = (positions(labels, axis, "correlation") for axis in correlation.axes)
-        correlation = correlation.iloc[rows, columns]
-    try:
-        matrix = np.array(correlation, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"correlation must hold numbers: {error}") from None
-    if matrix.shape != (m, m):
-        raise ValueError(f"correlation has shape {matrix.shape}, but there are {m:,} hypotheses")
-    return matrix
 
 
 def _blocks(blocks: Any, m: int, labels: pd.Index | None) -> Ints:

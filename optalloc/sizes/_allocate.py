@@ -11,14 +11,18 @@ from optalloc._numerics import log
 from optalloc.roc import ROC
 from optalloc.sizes._allocation import Allocation
 from optalloc.sizes._constrained import constrained, selector_note, through
-from optalloc.sizes._constraints import read_constraints
+from optalloc.sizes._constraints import Constraints, read_constraints
 from optalloc.sizes._optimal import OptimalSizes
+from optalloc.sizes.joint._allocation import under_law
+from optalloc.sizes.joint._laws import AnyLaw
+from optalloc.sizes.joint._normal import normal_law
 from optalloc.sizes.solvers._exchange import on_real_curves
 from optalloc.sizes.solvers._gap import duality_gap
 from optalloc.sizes.solvers._region import region_of
 
 OBJECTIVES = ("total", "maxmin")
 SOLVERS = ("auto", "lagrangian", "convex")
+_DEPENDENCES = ("independent", "arbitrary", "normal")
 # A* serves the selectors better than fixed shares do, so a smaller gain is not worth leaving it.
 _WORTHWHILE = 1e-3
 
@@ -35,6 +39,9 @@ def allocate(
     group_budgets: Any = None,
     objective: str = "total",
     solver: str = "auto",
+    dependence: str = "independent",
+    correlation: Any = None,
+    df: float | None = None,
 ) -> Allocation:
     """Find the sizes that maximise power under ∏(1 − size) ≥ 1 − alpha, and any constraints.
 
@@ -66,6 +73,12 @@ def allocate(
     solver : {"auto", "lagrangian", "convex"}
         "auto" uses Lagrange's method unless groups overlap. "convex" solves linear programs
         through cvxpy, and suits up to some thousands of hypotheses.
+    dependence : {"independent", "arbitrary", "normal"}
+        With "arbitrary" the sizes add up to `alpha`. With "normal" the chance of any false
+        rejection is `alpha` for z or t tests with a known `correlation`. Either way they are the
+        best sizes for their own ∏(1 − size), and `gap` bounds what other sizes could add.
+    correlation, df
+        For "normal", as in `control_fwer`.
 
     Returns
     -------
@@ -109,10 +122,25 @@ def allocate(
     objective = choice(objective, "objective", OBJECTIVES)
     plain = choice(solver, "solver", SOLVERS) != "convex" and objective == "total"
     given = (min_size, max_size, min_power, groups, group_budgets)
-    if plain and all(value is None for value in given):
+    choice(dependence, "dependence", _DEPENDENCES)
+    if dependence != "normal" and (correlation is not None or df is not None):
+        raise ValueError("correlation and df shape the sizes only with dependence='normal'")
+    if plain and dependence == "independent" and all(value is None for value in given):
         return unconstrained(problem, alpha)
     constraints = read_constraints(len(problem), problem.labels, *given)
-    if plain and not constraints:
+    solve = partial(_solved, problem, objective, solver)
+    if dependence == "independent":
+        return solve(constraints, alpha)
+    if dependence == "arbitrary":
+        return under_law(AnyLaw(), problem, alpha, constraints, solve)
+    law = normal_law(problem._path, problem.labels, correlation, None, df)
+    return under_law(law, problem, alpha, constraints, solve)
+
+
+def _solved(
+    problem: OptimalSizes, objective: str, solver: str, constraints: Constraints, alpha: float
+) -> Allocation:
+    if objective == "total" and solver != "convex" and not constraints:
         return unconstrained(problem, alpha)
     return constrained(problem, alpha, constraints, objective, solver)
 
@@ -147,7 +175,7 @@ def _improved(first: Allocation) -> Allocation:
         # Fixed shares would go on paying for sizes that cannot be attained.
         return replace(better, _notes=(("search", f"{note}; the selectors keep to OptimalSizes"),))
     notes = ("search", note), selector_note(better._sizes)
-    return replace(better, size_function=through(better._sizes, problem.labels), _notes=notes)
+    return replace(better, size_function=through(better._sizes, problem), _notes=notes)
 
 
 def _narrowed(first: Allocation, gain: float) -> float:

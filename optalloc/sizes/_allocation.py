@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from optalloc.roc import ROC
 from optalloc.sizes._conditions import Conditions, conditions_of, verdict
 from optalloc.sizes._optimal import OptimalSizes
 from optalloc.sizes._size_function import SizeFunction, SizePath
+from optalloc.sizes.joint._laws import IndependentLaw, JointLaw
 from optalloc.sizes.solvers._maxmin import least_ratio
 
 _LISTED = 6
@@ -42,7 +43,8 @@ class Allocation(Printable):
     Attributes
     ----------
     alpha : float
-        The budget: ∏(1 − size) ≥ 1 − alpha.
+        The budget: ∏(1 − size) ≥ 1 − alpha, unless another dependence was stated. `spent` and
+        `sidak_power` then hold under that dependence too.
     size_function : callable
         The size function that passes through these sizes, and that the selectors use. It is
         `OptimalSizes` if the sizes lie on that or are those of unconstrained discrete tests, and
@@ -64,6 +66,7 @@ class Allocation(Printable):
     objective: str = "total"
     #: The constraints, in words; empty if there are none.
     _constraints: str = ""
+    _law: JointLaw = field(default_factory=IndependentLaw)
 
     @property
     def roc(self) -> ROC:
@@ -161,6 +164,9 @@ class Allocation(Printable):
             f"size, which is that test's own significance level, keeps the FWER within {alpha} if "
             "the null p-values are valid and independent."
         )
+        if not isinstance(self._law, IndependentLaw):
+            rule = f"Reject where the {kind} is at most its size, the test's own level."
+            guarantee = f"{rule} {self._law.claim(self.alpha)}"
         table = self.to_frame()
         table = table.nlargest(SHOWN_ROWS, "size") if m > SHOWN_ROWS else table
         listed = ", ".join(
@@ -191,6 +197,11 @@ class Solution(NamedTuple):
 
 def solution_of(allocation: Allocation) -> Solution:
     return Solution(allocation._problem._path, allocation._sizes, allocation._constraints)
+
+
+def law_of(allocation: Allocation) -> JointLaw:
+    """Return the dependence under which the allocation keeps to its α."""
+    return allocation._law
 
 
 def with_notes(allocation: Allocation, notes: list[tuple[str, str]]) -> Allocation:

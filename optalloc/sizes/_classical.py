@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from optalloc._display import labelled
 from optalloc._inputs import Floats, Values, as_weights, count, vector
-from optalloc.roc import Parameters
+from optalloc.roc import ROC, Parameters
 from optalloc.sizes import scales
 from optalloc.sizes._size_function import WEIGHT_SPACING, SizeFunction, weight_parameter
 
@@ -56,6 +57,13 @@ class WeightedSizes(_FixedShares):
 
     def _describe(self) -> str:
         return "Weighted sizes"
+
+
+def fixed_shares(weights: Floats, labels: pd.Index | None, curves: ROC) -> WeightedSizes:
+    """Return weighted sizes that remember which tests they are for."""
+    sizes = WeightedSizes(weights if labels is None else pd.Series(weights, labels))
+    sizes._source = curves
+    return sizes
 
 
 class _EqualShares(_FixedShares):

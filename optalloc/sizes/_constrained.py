@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-import pandas as pd
 
 from optalloc._display import ids
 from optalloc._inputs import Floats, a_few, warn
 from optalloc._numerics import log
 from optalloc.sizes._allocation import Allocation
-from optalloc.sizes._classical import WeightedSizes
+from optalloc.sizes._classical import WeightedSizes, fixed_shares
 from optalloc.sizes._constraints import Constraints
 from optalloc.sizes._optimal import OptimalSizes
 from optalloc.sizes.solvers import _bounded, _convex, _maxmin
@@ -61,14 +60,13 @@ def constrained(
         gap = partial(_power_gap, problem, whole, prices, sizes)
     words, scope = _described(constraints, sizes, alpha)
     notes = (*scope, ("solver", solver), selector_note(sizes))
-    function = through(sizes, problem.labels)
+    function = through(sizes, problem)
     return Allocation(alpha, function, problem, sizes, gap, notes, solver, objective, words)
 
 
-def through(sizes: Floats, labels: pd.Index | None) -> WeightedSizes:
+def through(sizes: Floats, problem: OptimalSizes) -> WeightedSizes:
     """Return a size function that equals `sizes` at the α that they spend."""
-    costs = costs_of(sizes)
-    return WeightedSizes(costs if labels is None else pd.Series(costs, labels))
+    return fixed_shares(costs_of(sizes), problem.labels, problem.roc)
 
 
 def selector_note(sizes: Floats) -> tuple[str, str]:

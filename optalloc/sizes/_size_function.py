@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -32,6 +33,8 @@ class SizeFunction(Printable, ABC):
 
     #: Whether the sizes come from a user's function, of which nothing is known but its values.
     _user_defined = False
+    #: The curves from which fixed shares were worked out, which say what the tests are.
+    _source: ROC | None = None
 
     def __init__(
         self,
@@ -111,6 +114,8 @@ class SizePath:
         )
         self.user_defined, self.description = function._user_defined, function._describe()
         self.roc, self.importance = function._problem()
+        #: The tests' curves, if they are known, whether or not the sizes are optimal for them.
+        self.curves = function._source if self.roc is None else self.roc
         #: Whether sums of sizes can be interpolated between prices, but for a lone kink.
         self.smooth = not (self.user_defined or (self.roc is not None and self.roc._corners))
 
@@ -158,6 +163,13 @@ class SizePath:
             return np.where(self.funded[chosen], function._entry(parameters, log_p[part]), np.nan)
 
         return elementwise(work, log_p.size)
+
+
+def with_curves(sizes: SizePath, curves: ROC) -> SizePath:
+    """Return the same sizes, as those of the tests that have these curves."""
+    known = copy.copy(sizes)
+    known.curves = curves
+    return known
 
 
 def weight_parameter(weights: Floats) -> Floats:

@@ -6,9 +6,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import pandas as pd
+
 from optalloc._inputs import Floats
 from optalloc.procedures._choice import Baseline, Choice, Guarantee
-from optalloc.procedures._evidence import Evidence
+from optalloc.procedures._evidence import Evidence, SignedTest
 from optalloc.procedures.rules._batch import BatchRule
 from optalloc.procedures.rules._risk_step_down import (
     CountingStepDown,
@@ -18,7 +20,7 @@ from optalloc.procedures.rules._risk_step_down import (
 from optalloc.procedures.rules._risks import CountingRisk, Markov, PoissonBinomial
 from optalloc.procedures.rules._rule import Rule
 from optalloc.procedures.rules._step_down import StepDown, summed_batch
-from optalloc.sizes import SizePath, scales
+from optalloc.sizes import AnyLaw, IndependentLaw, JointLaw, SizePath, scales
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,24 @@ class Dependence(Choice, ABC):
     independent: ClassVar[bool] = False
     #: Whether it bounds the number of false rejections, and not just the chance of any.
     counts_errors: ClassVar[bool] = False
+    #: Whether its rule uses the `correlation` that a simulation gives to the truth.
+    takes_correlation: ClassVar[bool] = False
+
+    def fitted(
+        self, sizes: SizePath, test: SignedTest | None, labels: pd.Index | None
+    ) -> Dependence:
+        """Return it with what it must know of these tests, so that any sizes can then be used."""
+        return self
+
+    @property
+    def law(self) -> JointLaw:
+        """What gives the chance of any false rejection in one step. A sum always bounds it."""
+        return IndependentLaw() if self.independent else AnyLaw()
+
+    @property
+    def approximate(self) -> bool:
+        """Whether it is known beforehand that the level holds only in large studies."""
+        return False
 
     @abstractmethod
     def baseline(self, k: int) -> Baseline:
@@ -49,6 +69,10 @@ class Dependence(Choice, ABC):
             return sizes.funded * (q / sizes.funded.sum())
         found = scales.size(sizes.log_costs(sizes.everyone.log_price_for(q, scales.size)))
         return found * (q / max(found.sum(), q))  # the sum may jump across q
+
+    def within(self, sizes: Floats, q: float) -> Floats:
+        """Scale down, if need be, sizes that hold the FWER at q for independent tests."""
+        return sizes if self.independent else sizes * (q / max(sizes.sum(), q))
 
 
 class _Counting(Dependence):
