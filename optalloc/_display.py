@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from dataclasses import dataclass, field
-from decimal import ROUND_CEILING, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from html import escape
 from typing import Any
 
@@ -86,6 +86,11 @@ def rounded_up(bound: float, digits: int = 2) -> str:
     """Print an upper bound so that it stays one."""
     exact = Decimal(repr(float(bound)))
     return f"{float(Context(digits, ROUND_CEILING).plus(exact)):.{digits}g}"
+
+
+def rounded_down(level: float, digits: int = 3) -> str:
+    """Print a significance level so that it stays valid. A solver's last digits are ignored."""
+    return f"{float(Context(digits, ROUND_FLOOR).plus(Decimal(f'{level:.10g}'))):g}"
 
 
 class Printable:

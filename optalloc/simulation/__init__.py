@@ -13,5 +13,6 @@ from optalloc.simulation._forecast import (
 from optalloc.simulation._goal import CONSTRAINTS
 from optalloc.simulation._noise import Noise
 from optalloc.simulation._plan import Growth, plan
-from optalloc.simulation._sample_size import VOIDED, Plan, aim_of, spread_of
+from optalloc.simulation._sample_size import Plan, aim_of, guarantee_of, origin_of, spread_of
 from optalloc.simulation._truth import Assumptions, Draw, Scenario, Truth, stated_nulls
+from optalloc.simulation.stepwise._result import StepwisePlan

@@ -10,14 +10,31 @@ import pandas as pd
 from optalloc._inputs import Values, as_weights, count, per_hypothesis, positions, warn
 from optalloc._numerics import log
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import RATES, Procedure, Weighting, choose, given_options, options_of
+from optalloc.procedures import (
+    RATES,
+    Procedure,
+    Weighting,
+    choose,
+    given_options,
+    known_correlation,
+    options_of,
+)
 from optalloc.roc import ROC
 from optalloc.simulation._comparison import Comparison, Setup, with_forecasts
 from optalloc.simulation._methods import SINGLE, MethodSet, error_level, every_method
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._simulation import Scores, Simulation
 from optalloc.simulation._truth import Assumptions, Scenario
-from optalloc.sizes import Allocation, OptimalSizes, SizePath, allocate, path_of, solution_of
+from optalloc.sizes import (
+    Allocation,
+    OptimalSizes,
+    SizePath,
+    allocate,
+    law_of,
+    path_of,
+    solution_of,
+    with_curves,
+)
 
 
 def compare(
@@ -75,10 +92,12 @@ def compare(
     blocks : int or array_like, optional
         Confines a `correlation` that is not a matrix to blocks: the length of consecutive blocks,
         or each hypothesis's block.
-    dependence : {"independent", "arbitrary"}
+    dependence : {"independent", "arbitrary", "normal"}
         As in the selectors. With "arbitrary" the baselines are "bonferroni", "holm" and "by"
         (Benjamini–Yekutieli), and the single-step sizes add up to at most q: those of a constrained
-        allocation are scaled down if need be, and can then miss a least size or power.
+        allocation are scaled down if need be, and can then miss a least size or power. With
+        "normal" the rules know the `correlation`, a number or a matrix; the baselines are then
+        "dunnett-single" and "dunnett", and there are no FDR methods.
     k : int
         As in `control_fwer`. Above 1, "optimal-fwer" controls the k-FWER, its baseline is
         "guo-romano" or "lehmann-romano", and the single-step methods stay at the FWER.
@@ -111,14 +130,19 @@ def compare(
         problem, solved, _ = solution_of(sizes)
         # Constraints can leave part of alpha unspent, which the size function would then spend.
         searched = problem is not path or sizes.roc._steps
-        allocated = solved if searched and sizes.alpha == q else None
+        suited = sizes.alpha == q and law_of(sizes).name in ("independent", dependence)
+        allocated = solved if searched and suited else None
     if (importance := problem.importance if importance is None else importance) is not None:
         importance = per_hypothesis(importance, "importance", m, labels)[0]
         importance = as_weights(importance, "importance", labels)
     noise = as_noise(correlation, blocks, m, labels)
     law = scenario.truth(Assumptions(truth, null_fraction, nulls, noise, labels))
 
-    procedures = _procedures(q, dependence, scenario.weightings(path), {**options, "k": k})
+    known = known_correlation(dependence, correlation, blocks)
+    if known:  # the rule must be that of the tests which are simulated
+        path = with_curves(path, scenario.roc)
+    weightings = scenario.weightings(path)
+    procedures = _procedures(q, dependence, weightings, {**options, "k": k}, known, labels)
     replicates, seed = count(replicates, "replicates", least=2), as_seed(rng)
     method_set = MethodSet(path, every_method(procedures), allocated)
     if path.roc is not None and (caution := path.roc._caution(log(method_set.single[SINGLE]))):
@@ -133,13 +157,26 @@ def compare(
 
 
 def _procedures(
-    q: float, dependence: str, weightings: list[Weighting], options: dict[str, Any]
+    q: float,
+    dependence: str,
+    weightings: list[Weighting],
+    options: dict[str, Any],
+    known: dict[str, Any],
+    labels: pd.Index | None,
 ) -> list[Procedure]:
-    """Return a procedure for the FWER and the FDR at q, and for any other rate that has a level."""
+    """Return a procedure for the FWER and the FDR at q, and for any other rate that has a level.
+
+    A `known` correlation serves the FWER alone.
+    """
     others = {name: x for name in RATES if (x := options.pop(name, None)) is not None}
     if usual := others.keys() & {"fwer", "fdr"}:
         raise TypeError(f"got an unexpected keyword argument {min(usual)!r}: the level is q")
     options, procedures = given_options(options, simulated=True), []
+    if known:
+        levels, options = {"fwer": q, **others}, {**options, **known}
+        return [
+            choose(*level, dependence, weightings, labels, **options) for level in levels.items()
+        ]
     for name, level in {"fwer": q, "fdr": q, **others}.items():
         own = {option: options[option] for option in options.keys() & options_of(name)}
         procedures.append(choose(name, error_level(level, name), dependence, weightings, **own))
@@ -186,6 +223,7 @@ def _table(simulation: Simulation, scores: Scores) -> pd.DataFrame:
     columns["exact_power"], columns["total_power"] = exact, total
 
     assumptions_hold = not (method_set.dependence.independent and truth.noise.correlated)
+    assumptions_hold &= not method_set.dependence.approximate
     columns["controls"] = [method.controls for method in methods]
     columns["guaranteed"] = [
         name == "bonferroni" or (assumptions_hold and (not rule or rule.proven))

@@ -23,6 +23,7 @@ from optalloc.simulation._forecast import (
 )
 from optalloc.simulation._methods import SINGLE
 from optalloc.simulation._simulation import Scores, Simulation
+from optalloc.sizes import MOST_TESTS
 
 _FEWEST_ERRORS = 10
 
@@ -52,7 +53,7 @@ class Comparison(Printable):
     hypotheses, replicates : int
         The number of hypotheses, and of simulated studies.
     dependence : str
-        What the methods assume: "independent" or "arbitrary".
+        What the methods assume: "independent", "arbitrary" or "normal".
     truth : str
         What was simulated, in words.
     forecasts : dict
@@ -79,6 +80,8 @@ class Comparison(Printable):
     @property
     def guarantee(self) -> str:
         """Which methods are proven to hold their level under that truth, and why not the others."""
+        if (assumed := self._setup.procedures[0].dependence).takes_correlation:
+            return assumed.law.claim(self.q)
         unproven = self._table["label"][~self._table["guaranteed"]]
         under = (
             " under any dependence" if self.dependence == "arbitrary" else " for independent tests"
@@ -156,10 +159,27 @@ class Comparison(Printable):
             f"{theirs.label} (Monte Carlo error of the gain: {ours.gain_se:.2g})"
         )
 
+    def _each_power(self) -> list[tuple[str, str]]:
+        """Give each hypothesis's power under the FWER rule, and under its baseline."""
+        procedure, power = self._setup.procedures[0], self.hypothesis_power
+        pairs = power[[procedure.name, procedure.baseline.name]].dropna()
+        if pairs.empty:
+            return []
+        listed = ", ".join(
+            f"{x} {ours:.3f} ({theirs:.3f})" for x, ours, theirs in pairs.itertuples()
+        )
+        error = self.hypothesis_power_se[procedure.name].max()
+        legend = f"if its effect is real, with {procedure.baseline.label} in brackets"
+        return [("each power", f"{listed}: {legend}; Monte Carlo error up to {error:.2g}")]
+
     def _summary(self) -> Summary:
         full = self._table
-        (level, answer), *others = (self._answer(x) for x in self._setup.procedures[::-1])
+        # A few hypotheses are a trial's endpoints, for which the FWER is what counts.
+        few_endpoints = self.hypotheses <= MOST_TESTS and not self.forecasts
+        procedures = self._setup.procedures if few_endpoints else self._setup.procedures[::-1]
+        (level, answer), *others = map(self._answer, procedures)
         facts = [
+            *(self._each_power() if few_endpoints else []),
             *(("and", f"at {rate}: {text}") for rate, text in others),
             ("guarantee", self.guarantee),
         ]
@@ -192,7 +212,7 @@ class Comparison(Printable):
             rate if proven else "not proven"
             for rate, proven in zip(full["controls"], full["guaranteed"], strict=True)
         ]
-        essential = "and", "guarantee", "caution", "trust", "assumes"
+        essential = "each power", "and", "guarantee", "caution", "trust", "assumes"
         return Summary(f"At {level}: {answer}", facts, table, len(table), essential)
 
 

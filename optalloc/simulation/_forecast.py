@@ -12,7 +12,7 @@ import pandas as pd
 from optalloc._display import Printable, Summary, hypotheses
 from optalloc._inputs import Floats, Ints, count, probability
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import Procedure, choose, given_options, take_level
+from optalloc.procedures import Procedure, choose, given_options, known_correlation, take_level
 from optalloc.simulation._methods import MethodSet, error_level, stepwise
 from optalloc.simulation._noise import as_noise
 from optalloc.simulation._simulation import Simulation
@@ -182,6 +182,7 @@ def forecast(
     path, seed = path_of(sizes), as_seed(rng)
     level = simulated_level(options)
     options = given_options(options, simulated=True)
+    options |= known_correlation(dependence, correlation, blocks)
     procedure = choose(*level, dependence, scenario.weightings(path), **options)
     if probability(coverage, "coverage") in (0, 1):
         raise ValueError(f"coverage must lie strictly between 0 and 1, not {coverage:g}")

@@ -97,17 +97,23 @@ class Goal:
         return min(wanted, findable - wanted)
 
     def allocation(
-        self, roc: ROC, importance: Values | None, independent: bool
+        self, roc: ROC, importance: Values | None, dependence: str, known: dict[str, Any]
     ) -> tuple[Allocation, str]:
         """Return the constrained sizes, and "". If the study is too small for `min_power`, return
-        those that meet the other constraints, and the reason."""
+        those that meet the other constraints, and the reason.
+
+        `known` holds the correlation, if the dependence uses one.
+        """
         # Costs that add up to q leave sizes that add up to less, as any dependence demands.
-        alpha = self.q if independent else -math.expm1(-self.q)
+        alpha = self.q if dependence == "independent" or known else -math.expm1(-self.q)
+        stated = (
+            {**self.constraints, **known, "dependence": dependence} if known else self.constraints
+        )
         try:
-            return allocate(roc, alpha, importance, **self.constraints), ""
+            return allocate(roc, alpha, importance, **stated), ""
         except ValueError as error:
             self._least_power(roc)  # any fault but a lack of power is raised here or just below
-            others: dict[str, Any] = {**self.constraints, "min_power": None}
+            others: dict[str, Any] = {**stated, "min_power": None}
             return allocate(roc, alpha, importance, **others), str(error)
 
     def _least_power(self, roc: ROC) -> Floats:

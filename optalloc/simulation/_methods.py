@@ -49,6 +49,8 @@ def every_method(procedures: Sequence[Procedure]) -> list[Method]:
     methods = [Method("bonferroni", "Bonferroni", "FWER")]
     if procedures[0].dependence.independent:
         methods.append(Method("sidak", "Šidák", "FWER"))
+    elif procedures[0].dependence.takes_correlation:
+        methods.append(Method("dunnett-single", "single-step Dunnett", "FWER"))
     methods.append(Method(SINGLE, "optalloc single step", "FWER", methods[-1].name))
     for procedure in procedures:
         methods += [*stepwise(procedure), *(stepwise(other)[1] for other in procedure.variants())]
@@ -102,7 +104,7 @@ class MethodSet:
         if method.name == "bonferroni":
             return np.full(m, q / m)
         if method.baseline and allocated is not None:
-            return allocated * (1.0 if self.dependence.independent else q / max(allocated.sum(), q))
+            return self.dependence.within(allocated, q)
         return self.dependence.single_step(self.sizes if method.baseline else self._equal, q)
 
     def rejections(self, draw: Draw) -> Iterator[tuple[Ints, Ints]]:

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from optalloc._inputs import Values, count
+from optalloc._inputs import Values, count, flag
 from optalloc._parallel import Engine, as_seed
-from optalloc.procedures import choose, given_options
+from optalloc.procedures import Procedure, Weighting, choose, given_options, known_correlation
 from optalloc.roc import ROC
 from optalloc.simulation._forecast import Uncertainty, simulated_level
 from optalloc.simulation._goal import CONSTRAINTS, Goal
 from optalloc.simulation._noise import Noise, as_noise
 from optalloc.simulation._planner import Planner
 from optalloc.simulation._power_curve import Candidate, PowerCurve
-from optalloc.simulation._sample_size import Plan
+from optalloc.simulation._sample_size import Deferred, Plan
 from optalloc.simulation._truth import Assumptions, Scenario
+from optalloc.simulation.stepwise._planner import StepwisePlanner
 from optalloc.sizes import OptimalSizes, path_of
 
 _MAX_N = 10_000_000
@@ -37,6 +39,7 @@ def plan(
     *,
     assurance: float | None = None,
     min_power: Values | None = None,
+    stepwise: bool = False,
     fdr: float | None = None,
     fwer: float | None = None,
     null_fraction: float | None = None,
@@ -77,6 +80,11 @@ def plan(
         Each hypothesis's least power on `curves`, as in `allocate`, whose other constraints are
         taken too. They hold for the single-step sizes at the error rate's level. With no other
         target, n is the smallest at which they can all be met; it is exact, and controls the FWER.
+    stepwise : bool
+        With `min_power` alone, for up to 16 hypotheses: choose the shares and n for the power of
+        the step-down itself, given that every effect is real. The baseline is the same step-down
+        with equal shares, and never needs fewer subjects. Power is then simulated, by default in
+        50,000 studies.
     fdr, fwer : float, optional
         The error rate to control; ``fdr=0.05`` by default. The baseline is BH for `fdr`, and
         step-down Šidák for `fwer`.
@@ -123,6 +131,9 @@ def plan(
     options = given_options(options, simulated=True)
     if doubt and assurance is None:
         raise ValueError("doubt changes n only with an assurance: add one, such as assurance=0.8")
+    if flag(stepwise, "stepwise"):
+        others = {"importance": importance, "nulls": nulls, "null_fraction": null_fraction or None}
+        _require_least_powers_alone(goal, {**others, **options})
     if options and goal.target is None:
         raise ValueError(f"min_power alone plans a single-step test, which takes no {min(options)}")
     if truth is not None and goal.target is None:
@@ -135,25 +146,56 @@ def plan(
     least = (known or 2) if min_n is None else max(count(min_n, "min_n"), known)
     if (most := count(max_n, "max_n")) < least:
         raise ValueError(f"max_n must be at least {least:,}, not {most:,}")
+    known_to_rule = known_correlation(dependence, correlation, blocks)
     noises: dict[int, Noise] = {}  # a matrix is factorised once
+
+    def procedure_for(weightings: list[Weighting]) -> Procedure:
+        return choose(goal.controls, goal.q, dependence, weightings, **options, **known_to_rule)
 
     def at(n: int) -> Candidate:
         scenario = _scenario(design.at(n), n)
         roc = scenario.roc
-        bounded = (
-            goal.allocation(roc, importance, dependence == "independent") if constraints else ()
-        )
+        bounded = goal.allocation(roc, importance, dependence, known_to_rule) if constraints else ()
         sizes = path_of(bounded[0] if bounded else OptimalSizes(roc, importance))
         if (m := len(sizes)) not in noises:
             noises[m] = as_noise(correlation, blocks, m, sizes.labels)
         assumed = Assumptions(real and real.at(n), null_fraction, nulls, noises[m], sizes.labels)
-        procedure = choose(goal.controls, goal.q, dependence, scenario.weightings(sizes), **options)
+        procedure = procedure_for(scenario.weightings(sizes))
         return Candidate(roc, sizes, scenario.truth(assumed), procedure, *bounded)
 
     start, engine = min(max(design.start, least), most), Engine(executor, workers, progress)
+
+    def step_down() -> StepwisePlanner:
+        roc = _scenario(design.at(start), start).roc
+        noise = as_noise(correlation, blocks, len(roc), roc.labels)
+        return StepwisePlanner(
+            lambda n: _scenario(design.at(n), n), noise, min_power, goal.q, start, least, most
+        )
+
+    if stepwise:
+        return step_down().plan(procedure_for, design.unit, replicates, as_seed(rng), engine)
     uncertainty = Uncertainty(as_seed(rng), doubt, goal.measure == "power", assurance is not None)
     curve = PowerCurve(at, start, goal, replicates, uncertainty, engine)
-    return Planner(curve, goal, design.unit, least, most).plan()
+    found = Planner(curve, goal, design.unit, least, most).plan()
+    if goal.target is None and found.hypotheses > 1:
+        return replace(found, _holm=Deferred(lambda: step_down().holm_n(found.n)))
+    return found
+
+
+def _require_least_powers_alone(goal: Goal, others: dict[str, Any]) -> None:
+    if goal.target is not None:
+        raise ValueError(
+            "stepwise=True plans for min_power alone. A target of power or discoveries is always "
+            "planned for the stepwise rule, so leave stepwise out"
+        )
+    usual = {"objective": "total", "solver": "auto"}
+    for name, value in {**goal.constraints, **others}.items():
+        at_default = name in usual and value == usual[name]
+        if name != "min_power" and value is not None and not at_default:
+            raise ValueError(
+                f"stepwise=True takes no {name}: it chooses the shares from min_power alone, with "
+                "every effect real"
+            )
 
 
 def _scenario(curves: Any, n: int) -> Scenario:

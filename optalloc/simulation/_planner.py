@@ -11,10 +11,11 @@ from scipy import special
 from optalloc.simulation._comparison import Setup
 from optalloc.simulation._goal import Goal
 from optalloc.simulation._power_curve import BASELINE, OPTIMAL, PowerCurve
-from optalloc.simulation._sample_size import Plan
+from optalloc.simulation._sample_size import Plan, tests_in_words
 from optalloc.simulation._search import smallest
 
 _CURVE_POINTS = 10
+_EQUAL_SINGLE_STEP = {"independent": "Šidák", "normal": "single-step Dunnett"}
 #: With an assurance, Monte Carlo error moves n by far more than this share, so the search stops.
 _RESOLUTION = 0.02
 
@@ -149,11 +150,9 @@ class Planner:
             forecast, reached = curve.forecast(n)
         procedure, correlated = curve.first.procedure, curve.truth.noise.correlated
         names, truth = (procedure.label, procedure.baseline.label), curve.truth.words
+        assumed = procedure.dependence
         if goal.target is None:
-            names = (
-                "optalloc single step",
-                "Šidák" if procedure.dependence.independent else "Bonferroni",
-            )
+            names = "optalloc single step", _EQUAL_SINGLE_STEP.get(assumed.name, "Bonferroni")
             truth = "the power curves are right"
         return Plan(
             n=n,
@@ -171,11 +170,12 @@ class Planner:
             replicates=curve.replicates,
             max_n=self.most,
             truth=truth,
-            guaranteed=not (procedure.dependence.independent and correlated),
+            guaranteed=not (assumed.approximate or (assumed.independent and correlated)),
             assurance=goal.assurance,
             forecast=forecast,
             allocation=curve.at(n).allocation if goal.constraints else None,
             _setup=Setup([procedure], curve.first.sizes.description, True, correlated),
             _reached=reached,
             _curve=self._frame(),
+            _tests=tests_in_words(curve.first.roc),
         )

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from optalloc._display import SHOWN_ROWS, Printable, Summary, hypotheses
 from optalloc._inputs import Floats
+from optalloc.roc import ROC, signed_tests
 from optalloc.simulation._comparison import Setup
 from optalloc.simulation._forecast import Forecast, predicted, remarks, spread
 from optalloc.sizes import Allocation, solution_of
 
-VOIDED = (
+_VOIDED = (
     "proven for independent tests only, and so voided by the correlation that is assumed here. "
     "For a proof, use dependence='arbitrary'."
 )
@@ -20,6 +24,8 @@ _ESSENTIAL = (
     "expect",
     "chance",
     "guarantee",
+    "tests",
+    "step-down",
     "caution",
     "trust",
     "method",
@@ -27,6 +33,20 @@ _ESSENTIAL = (
     "constraints",
     "assumes",
 )
+
+
+class Deferred:
+    """A sample size that is simulated only when it is asked for, or pickled."""
+
+    def __init__(self, work: Callable[[], int | None]) -> None:
+        self._work = work
+
+    @cached_property
+    def value(self) -> int | None:
+        return self._work()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"value": self.value}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,6 +90,12 @@ class Plan(Printable):
         With a pilot or an assurance: the discoveries at `n`, with 80 % prediction intervals.
     allocation : Allocation or None
         With constraints: the sizes that keep to them at `n`, and each hypothesis's power.
+
+    Notes
+    -----
+    With ``stepwise=True`` there is no `allocation`. The plan has instead `sizes`, to test with;
+    `endpoints`, a table of shares, levels and powers; `steps` and ``levels(rejected)``, the levels
+    at later steps; `power_if_null`; and `protocol`, a paragraph that states the procedure.
     """
 
     n: int
@@ -96,6 +122,19 @@ class Plan(Printable):
     _reached: Floats | None
     _curve: pd.DataFrame
     n_pilot: float | None = None
+    #: The tests in words; "" where they are not those of assumed z or t curves.
+    _tests: str = ""
+    _holm: Deferred | None = None
+    #: The parts of the trial's design from which the plan was made, if it was.
+    _origin: Any = None
+
+    @property
+    def holm_n(self) -> int | None:
+        """Where `min_power` alone is planned for in a single step: the n that Holm's needs.
+
+        It is simulated with every effect real, to about 1 %, for 2 to 16 hypotheses.
+        """
+        return self._holm.value if self._holm else None
 
     @property
     def saved(self) -> int | None:
@@ -147,19 +186,27 @@ class Plan(Printable):
             facts.append(("chance", f"{self.chance:.2f} that it reaches the target; {advice}"))
         return facts
 
+    def _guarantee(self) -> str:
+        assumed = self._setup.procedures[0].dependence
+        if assumed.takes_correlation:
+            return assumed.law.claim(self.q)
+        if not self.guaranteed:
+            return f"The guarantee is {_VOIDED}"
+        valid = "valid and independent" if assumed.independent else "valid"
+        return f"The {self.controls} is at most {self.q:.12g} if the null p-values are {valid}."
+
     def _summary(self) -> Summary:
         level = f"{self.controls} {self.q:.12g}"
         other = f"over {self.max_n:,}" if self.baseline_n is None else f"{self.baseline_n:,}"
         title = f"n = {self.n:,} {self.unit} for {aim_of(self)} at {level}; "
         title += f"{self.baseline} needs {other}"
-        valid = (
-            "valid and independent" if self._setup.procedures[0].dependence.independent else "valid"
-        )
-        held = f"The {self.controls} is at most {self.q:.12g} if the null p-values are {valid}."
-        facts = [
-            *self._expectations(),
-            ("guarantee", held if self.guaranteed else f"It is {VOIDED}"),
-        ]
+        facts = [*self._expectations(), ("guarantee", self._guarantee())]
+        if self._tests:
+            facts.append(("tests", self._tests))
+        if self.holm_n is not None:
+            holm = f"Holm's procedure needs about {self.holm_n:,} {self.unit}"
+            advice = "stepwise=True (--stepwise) plans for a step-down, and this plan for one step"
+            facts.append(("step-down", f"{holm} if every effect is real; {advice}"))
         if self.n_pilot is not None:
             source = "the pilot has" if self.forecast else "the effects are stated for"
             facts.append(
@@ -189,6 +236,20 @@ class Plan(Printable):
             )
             facts.append(("simulated", f"{self.replicates:,} studies at each n{scope}"))
         return Summary(title, facts, table, self.hypotheses, _ESSENTIAL)
+
+
+def guarantee_of(plan: Plan) -> str:
+    return plan._guarantee()
+
+
+def origin_of(plan: Plan) -> Any:
+    return plan._origin
+
+
+def tests_in_words(roc: ROC) -> str:
+    """Say which sides and statistics the curves assume, if they are those of z or t tests."""
+    tests = signed_tests(roc)
+    return "" if tests is None else tests.words
 
 
 def spread_of(plan: Plan) -> Floats | None:

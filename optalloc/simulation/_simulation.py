@@ -137,6 +137,7 @@ class Simulation:
         figures = {
             "power": power,
             "fwer": made > true,
+            "fdr": (made - true) / np.maximum(made, 1),
             **{name: rate.loss(made - true, made) for name, rate in self.method_set.rates.items()},
             "discoveries": made,
             "true_discoveries": true,

@@ -1,0 +1,1 @@
+"""The sample size and the shares at which a step-down gives each endpoint its least power."""
