@@ -9,7 +9,7 @@ from typing import Any
 
 from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.design import Design, parts_of
-from optalloc.io import progress_bar, read_study, read_table
+from optalloc.io import Endpoints, progress_bar, read_correlations, read_study, read_table
 from optalloc.procedures import declared_options
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy, read_subjects
@@ -35,7 +35,7 @@ PILOT_TABLE = tuple(f"pilot_{name}" for name in (*_MEANING, "sheet", "samples"))
 RUNNING = ("rng", "workers", "scheduler")
 _BOUNDS = ("min_size", "max_size", "min_power")
 _SOLVING = ("alpha", "objective", "solver")
-_SIMULATING = ("null_fraction", "correlation", "blocks", "dependence", "replicates")
+_SIMULATING = ("null_fraction", "blocks", "replicates")
 
 
 class Inputs:
@@ -113,7 +113,7 @@ def _start(path: str) -> bytes | None:
         return opened.read(4)
 
 
-def design_from(options: Options, pilot: Study | Options | None) -> Design:
+def design_from(options: Options, pilot: Study | Endpoints | Options | None) -> Design:
     """Load the design that --design names, or make one from the pilot."""
     if (pilot is None) == (options.get("design") is None):
         raise ValueError("give either a pilot table or --design FILE, and not both")
@@ -127,7 +127,9 @@ def design_from(options: Options, pilot: Study | Options | None) -> Design:
 
 
 @progress_bar("Designing")
-def design_of(table: Study | Options, options: Options) -> Design:
+def design_of(table: Study | Endpoints | Options, options: Options) -> Design:
+    if isinstance(table, Endpoints):
+        return constrained(_trial_design(table, options), options)
     if not isinstance(table, Study):
         refuse(
             given(options, *PILOT), "ROC points are taken as the curves of the main study's tests"
@@ -148,6 +150,25 @@ def design_of(table: Study | Options, options: Options) -> Design:
     return constrained(Design.from_pilot(table, **given(options, *PILOT)), options)
 
 
+def _trial_design(table: Endpoints, options: Options) -> Design:
+    unused = [name for name in (*PILOT, "fit") if name != "n_main"]
+    refuse(unused, "a table of endpoints states its effects, and has no pilot")
+    ignore(["per_group"], "a trial's subjects are always counted per group")
+    if "n_main" not in options:  # the sample size is what is sought
+        return Design.from_endpoints(table)
+    if options["n_main"] is None:
+        raise ValueError("a table of endpoints needs --n-main, the number of subjects in each arm")
+    return Design.from_endpoints(table, options["n_main"])
+
+
+def assumptions(options: Options) -> Options:
+    """Return any dependence and correlation that were typed. A saved design may have its own."""
+    found = given(options, "correlation")
+    if isinstance(path := found.get("correlation"), str):
+        found["correlation"] = read_correlations(path, **given(options, "encoding", "decimal"))
+    return found | (given(options, "dependence") if typed(["dependence"]) else {})
+
+
 def constrained(design: Design, options: Options) -> Design:
     for name, bounds in given(options, *_BOUNDS).items():
         chosen = {key: value for key, value in bounds.items() if key}
@@ -163,10 +184,9 @@ def constrained(design: Design, options: Options) -> Design:
 @contextmanager
 def simulation(options: Options) -> Iterator[Options]:
     """Give the keywords of a simulation, with a connection to the cluster if one is named."""
-    keywords, address = (
-        given(options, *_SIMULATING, "rng", "workers", *declared_options()),
-        options["scheduler"],
-    )
+    flags = [name for name, field in declared_options().items() if field.metadata["kind"]]
+    keywords = given(options, *_SIMULATING, "rng", "workers", *flags) | assumptions(options)
+    address = options["scheduler"]
     if address is None:
         yield keywords
         return

@@ -8,8 +8,8 @@ from typing import Any
 import click
 import numpy as np
 
-from optalloc.cli import _options, _records
-from optalloc.cli._arguments import RUNNING, Inputs, design_from, design_of, simulation
+from optalloc.cli import _options, _records, _trial
+from optalloc.cli._arguments import RUNNING, Inputs, assumptions, design_from, design_of, simulation
 from optalloc.cli._counts import CountsTable
 from optalloc.cli._demo import demo
 from optalloc.cli._flags import Options, given, ignore, refuse, typed
@@ -42,14 +42,16 @@ main.add_command(demo)
 @main.command()
 @click.argument("pilot")
 @_options.designing
+@_options.dependence
+@_options.correlation
 @click.option("--save", metavar="FILE", help="Freeze the design in a JSON file.")
 @_options.table_output("the levels")
 @_options.reading
 def allocate(pilot: str, **options: Any) -> None:
     """Find each test's significance level (its size), and freeze the design.
 
-    PILOT holds a pilot's results, its subjects (with --outcome), a planning table or ROC points;
-    - is standard input.
+    PILOT holds a pilot's results, its subjects (with --outcome), a planning table, a trial's
+    endpoints or ROC points; - is standard input.
 
     \b
     Examples:
@@ -59,7 +61,8 @@ def allocate(pilot: str, **options: Any) -> None:
     output = Output(options, pilot)
     design = design_from(options, output.inputs.read(pilot))
     with progress_bar("Finding the sizes"):
-        allocation = design.allocate()
+        allocation = design.allocate(**assumptions(options))
+        design = _trial.with_assumptions(design, allocation)
         digest = None if options["save"] is None else design.save(options["save"])
     facts = [("pilot", study.format) for study in output.inputs.subjects]
     if digest:
@@ -84,6 +87,7 @@ def allocate(pilot: str, **options: Any) -> None:
 @click.option("--pilot", metavar="FILE", help="A pilot to design from, in its place.")
 @_options.error_rate
 @_options.dependence
+@_options.correlation
 @_options.of_procedures(simulated=False)
 @click.option("--drop-absent", is_flag=True, help="Give no share to hypotheses that MAIN lacks.")
 @_options.counts
@@ -226,6 +230,8 @@ def forecast(pilot: str | None, **options: Any) -> None:
 @click.option("--assurance", type=_options.LEVEL, help="The chance of reaching that, such as 0.8.")
 @_options.doubt
 @_options.error_rate
+@click.option("--stepwise", is_flag=True, help="Plan the least powers for the step-down's power.")
+@click.option("--save", metavar="FILE", help="Freeze a plan for least powers as a design.")
 @click.option("--max-n", type=_options.COUNT, help="The largest study to consider.")
 @_options.modelling
 @_options.constraining
@@ -237,7 +243,9 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
 
     The FDR is controlled at 0.05 unless --fdr or --fwer says otherwise. For a planning table,
     --n-pilot is the size at which its effects hold. Least powers, from --min-power or the table,
-    can be the whole target.
+    can be the whole target. A trial's table has the columns endpoint, kind, side and min_power,
+    with effect and sd (kind: mean difference), effect (Cohen's d), control and treatment
+    (proportions), or effect and event_share (hazard ratio).
 
     \b
     Examples:
@@ -248,7 +256,7 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     """
     if per_group and options["outcome"]:
         raise ValueError("--per-group cannot be used with --outcome: subjects are counted in total")
-    output = Output(options, pilot)
+    output, save = Output(options, pilot), options.pop("save")
     table, start, reference = output.inputs.read(pilot), {}, options["n_pilot"]
     if pilot is None or options["design"] is not None:
         design = design_from({**options, "n_pilot": None}, table)
@@ -266,7 +274,7 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     target = given(options, "power", "discoveries")
     if len(target) > 1 or not (target or parts_of(design).limits.min_power is not None):
         raise ValueError("give exactly one of --power and --discoveries, or --min-power alone")
-    target |= given(options, "assurance", "doubt", *RATES, "max_n")
+    target |= given(options, "assurance", "doubt", *RATES, "max_n", "stepwise")
     with simulation(options) as keywords:
         unit = "per group" if per_group else "in total"
         found = design.plan(n_pilot=reference, unit=unit, **target, **keywords)
@@ -276,8 +284,11 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     if start:
         scale = {"scale": found.n / (parts_of(design).n_pilot or 1.0)}
         design = design_of(table, {**options, **scale})
+    design, digest = _trial.planned(design, found, save)
     output.finish(
         found,
         [design],
-        lambda: {**_records.of_design(design), **_records.of_plan(found)},
+        lambda: {**_records.of_design(design), **_records.of_plan(found), "hash": digest},
+        facts=[("design hash", digest)] if digest else [],
+        appendix=_trial.appendix(found),
     )

@@ -16,11 +16,11 @@ _RULE = "The rule"
 #: The help lists flags under these headings, in this order. The rest belong to the rule.
 _HEADINGS = {
     "Everyday": "design pilot fdr fwer q n_pilot n_main trust power discoveries assurance "
-    "per_group save output folder report as_json verbose",
+    "per_group stepwise save output folder report as_json verbose",
     _RULE: "",
     "The design": "scale model directional fit alpha min_size max_size min_power group_budget "
     "objective solver",
-    "The simulation": "coverage doubt max_n null_fraction correlation blocks replicates",
+    "The simulation": "coverage doubt max_n null_fraction blocks replicates",
     "Tables of 2 × 2 counts": "odds_ratio randomize",
     "Reading a table": "column where alternative sheet encoding decimal level cases controls "
     "family_size",

@@ -63,6 +63,15 @@ def _trust(context: click.Context, option: click.Parameter, given: str | None) -
         raise click.BadParameter(f"write learn, or a number from 0 to 1, not {given!r}") from None
 
 
+def _correlation(context: click.Context, option: click.Parameter, given: str | None) -> Any:
+    """Return a number, or else the name of a file."""
+    try:
+        value = float(given or "")
+    except ValueError:
+        return given
+    return click.FloatRange(-1, 1)(value, option, context)
+
+
 def _meaning(table: str | None = None) -> Decorator:
     """Return the options that say what a table holds: for every table, or for the named one."""
     forms: dict[str, dict[str, Any]] = {
@@ -95,7 +104,7 @@ def of_procedures(simulated: bool) -> Decorator:
     """Return a flag for each option that a procedure declares; or only those for simulations."""
     flags = []
     for name, field in declared_options().items():
-        if field.metadata["simulated"] or not simulated:
+        if field.metadata["kind"] and (field.metadata["simulated"] or not simulated):
             kind, flag = field.metadata["kind"], "--" + name.replace("_", "-")
             read = _TYPES.get(kind) or click.Choice(kind)
             flags.append(
@@ -221,6 +230,13 @@ dependence = click.option(
     show_default=True,
     help="What the guarantee assumes of the tests.",
 )
+correlation = click.option(
+    "--correlation",
+    metavar="R|FILE",
+    callback=_correlation,
+    help="Between any two statistics, or a table of them. --dependence normal takes it as known. "
+    "Forecasts from a pilot otherwise take a usual one.",
+)
 running = together(
     click.option("--seed", "rng", type=click.IntRange(0), default=0, show_default=True),
     click.option("--workers", type=COUNT, help="The number of threads.  [default: all cores]"),
@@ -235,11 +251,7 @@ simulating = together(
         type=LEVEL,
         help="The share of null hypotheses. By default it comes from the pilot, or else is 0.8.",
     ),
-    click.option(
-        "--correlation",
-        type=click.FloatRange(-1, 1),
-        help="Between any two statistics. Forecasts from a pilot otherwise take a usual one.",
-    ),
+    correlation,
     click.option("--blocks", type=COUNT, metavar="LENGTH", help="Confine that to blocks of rows."),
     dependence,
     of_procedures(simulated=True),

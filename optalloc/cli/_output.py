@@ -81,6 +81,8 @@ class Output:
         self._table, self._report = options.get("output"), options["report"]
         self._json, self._verbose = options["as_json"], options["verbose"]
         others = (options.get(name) for name in ("design", "samples", "pilot_samples"))
+        matrix = options.get("correlation")
+        inputs += (matrix,) if isinstance(matrix, str) else ()
         sources = [path for path in (*inputs, *others) if path is not None]
         if sources.count("-") > 1:
             raise ValueError("only one table can come from standard input")
@@ -104,10 +106,12 @@ class Output:
         facts: Sequence[tuple[str, str]] = (),
         conditions: Conditions | None = None,
         table: Callable[[], pd.DataFrame] | None = None,
+        appendix: Sequence[str] = (),
     ) -> None:
         """Write the answer's table and its report, and print its summary or the `record`.
 
-        `context` is what led to the answer, and `facts` are added to its summary.
+        `context` is what led to the answer, and `facts` are added to its summary. The blocks
+        of an `appendix` are printed after it.
         """
         self.inputs.warn_of_unused()
         if self._json:
@@ -148,6 +152,7 @@ class Output:
         _show_warnings()
         rest = [
             "\n".join(lines[cut:]),
+            *appendix,
             *(_details(answer, context, conditions) if self._verbose else []),
         ]
         click.echo("\n\n".join(rest), err=aside)

@@ -13,8 +13,16 @@ import pandas as pd
 from optalloc._display import summary_of
 from optalloc.design import Design, StudyResult
 from optalloc.procedures import Procedure, decision_of
-from optalloc.simulation import Comparison, Forecast, Plan, procedure_of, setup_of
-from optalloc.sizes import Allocation, Conditions
+from optalloc.simulation import (
+    Comparison,
+    Forecast,
+    Plan,
+    StepwisePlan,
+    guarantee_of,
+    procedure_of,
+    setup_of,
+)
+from optalloc.sizes import Allocation, Conditions, law_of
 
 Record = dict[str, Any]
 
@@ -38,7 +46,8 @@ def of_conditions(conditions: Conditions) -> Record:
 
 
 def of_allocation(allocation: Allocation) -> Record:
-    return _attributes(allocation, "alpha spent objective solver total_power sidak_power gap")
+    figures = _attributes(allocation, "alpha spent objective solver total_power sidak_power gap")
+    return {**figures, "dependence": law_of(allocation).name}
 
 
 def _fallback(*procedures: Procedure) -> Record:
@@ -89,6 +98,17 @@ def of_plan(plan: Plan) -> Record:
         "forecast": plan.forecast and of_forecast(plan.forecast),
         "allocation": None if plan.allocation is None else plan.allocation.to_frame(),
         "curve": plan.to_frame(),
+        "guarantee": guarantee_of(plan),
+        "holm_n": plan.holm_n,
+        **(_of_step_down(plan) if isinstance(plan, StepwisePlan) else {}),
+    }
+
+
+def _of_step_down(plan: StepwisePlan) -> Record:
+    return {
+        **_attributes(plan, "endpoints protocol"),
+        "steps": plan.steps.to_dict("index"),
+        "power_if_null": plan.power_if_null.to_dict("index"),
     }
 
 

@@ -1,5 +1,5 @@
 """The design of a main study, its test, and its saved form."""
 
 from optalloc.design._counts import from_counts
-from optalloc.design._design import Design, parts_of
+from optalloc.design._design import Design, frozen_at, parts_of
 from optalloc.design._study_result import StudyResult, scores_of

@@ -23,8 +23,18 @@ from optalloc.design._saved import (
     to_content,
     write_sealed,
 )
+from optalloc.design._sides import on_planned_sides
 from optalloc.design._study_result import StudyResult
 from optalloc.design._testing import tested
+from optalloc.design._trial import (
+    USUAL_DEPENDENCE,
+    allocation_parts,
+    endpoint_parts,
+    frozen_allocation,
+    frozen_in,
+    held_to,
+    plan_parts,
+)
 from optalloc.io import PathLike, read_roc_points, read_study
 from optalloc.pilot import (
     FIXED_TRUST,
@@ -36,6 +46,7 @@ from optalloc.pilot import (
     PlannedModel,
     PointsModel,
     Posterior,
+    TrialModel,
     folds_of,
     sample_sizes,
 )
@@ -56,8 +67,8 @@ from optalloc.sizes import (
     OptimalSizes,
     SidakSizes,
     SizeFunction,
-    WeightedSizes,
     allocate,
+    fixed_shares,
     path_of,
     with_notes,
 )
@@ -68,7 +79,8 @@ from optalloc.subjects import Fingerprints, Permuter, SubjectStudy
 class Design(Printable):
     """Power curves, sizes and a test for each hypothesis of a coming study.
 
-    Make one with `from_pilot`, `from_roc_points` or `load`. A design never changes.
+    Make one with `from_pilot`, `from_roc_points`, `from_endpoints`, `from_plan` or `load`. A
+    design never changes.
 
     Examples
     --------
@@ -193,6 +205,37 @@ class Design(Printable):
         model = PointsModel(np.concatenate(fpr), np.concatenate(tpr), lengths, method)
         return cls(Parts(ids, model, Limits(), [], _importance(importance, ids)))
 
+    @classmethod
+    def from_endpoints(cls, table: Any, n: float = 100) -> Design:
+        """Design a trial of two equal arms from a table with a row for each endpoint.
+
+        Parameters
+        ----------
+        table : path or data frame
+            It has the columns `endpoint`, `kind`, `side` ("higher" or "lower" with treatment, or
+            "two-sided") and optionally `min_power`. The kind "mean difference" needs `effect` and
+            `sd`; "Cohen's d" needs `effect`; "proportions" needs `control` and `treatment`; and
+            "hazard ratio" needs `effect` and `event_share`, the share of subjects with an event.
+        n : float
+            The number of subjects in each arm. For `plan` it is only where the search starts.
+
+        Notes
+        -----
+        Each statistic is signed so that the expected effect is positive. A positive `correlation`
+        therefore says that two endpoints tend to succeed together, whatever their sides.
+        Simulations take every effect as real, unless `null_fraction` or `nulls` is given.
+        """
+        return cls(endpoint_parts(table, n))
+
+    @classmethod
+    def from_plan(cls, plan: Plan) -> Design:
+        """Freeze the shares of a plan for `min_power`, with its level, dependence and correlation.
+
+        The plan's curves must be those of z or t tests. `test`, `compare` and `forecast` then
+        default to that dependence and correlation, and warn of another, or of another level.
+        """
+        return cls(plan_parts(plan))
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -203,7 +246,7 @@ class Design(Printable):
 
     @property
     def model(self) -> str:
-        """Where the curves come from: "predictive", "plugin", "planned" or "points"."""
+        """Where the curves come from: "predictive", "plugin", "planned", "points" or "trial"."""
         return self._parts.model.name
 
     def _curves_of(self, model: Model) -> Curves:
@@ -246,7 +289,7 @@ class Design(Printable):
         """The size function: A*, or the fixed shares of a constrained design."""
         if self._shares is None:
             return OptimalSizes(self.roc, self._parts.importance)
-        return WeightedSizes(pd.Series(self._shares, self.ids))
+        return fixed_shares(self._shares, self.ids, self.roc)
 
     def constrain(self, alpha: float | None = None, **constraints: Any) -> Design:
         """Return a design whose budget shares are those of a constrained allocation at `alpha`.
@@ -254,6 +297,8 @@ class Design(Printable):
         The keywords are those of `allocate`, and add to any that the design has. `test`
         and `save` use the new shares; the bounds themselves hold for the single-step sizes only.
         """
+        if frozen_in(self._parts.model):
+            raise ValueError("the design's shares are frozen, so it takes no more constraints")
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
         design = Design(replace(self._parts, limits=limits, shares=None))
         design._curves = self._curves
@@ -264,10 +309,14 @@ class Design(Printable):
 
         The keywords are `optalloc.allocate`'s constraints; use `constrain` to make them part of the
         design. The sizes of a directional design are for its directional p-values, and must not
-        be compared with two-sided ones.
+        be compared with two-sided ones. `dependence` and `correlation` are taken too.
         """
-        limits = self._parts.limits.updated(self.ids, alpha, **constraints)
-        allocation = allocate(self.roc, importance=self._parts.importance, **limits.keywords())
+        if frozen_in(self._parts.model):
+            return frozen_allocation(self._parts, path_of(self.sizes), alpha, constraints)
+        assumed = {x: constraints.pop(x) for x in ("dependence", "correlation") if x in constraints}
+        limits, importance = self._parts.limits, self._parts.importance
+        limits = limits.updated(self.ids, alpha, **constraints)
+        allocation = allocate(self.roc, importance=importance, **limits.keywords(), **assumed)
         notes = []
         if self.directional:
             notes.append(
@@ -286,7 +335,7 @@ class Design(Printable):
         *,
         fdr: float | None = None,
         fwer: float | None = None,
-        dependence: str = "independent",
+        dependence: str = USUAL_DEPENDENCE,
         correction: str = "auto",
         max_nulls: int | None = None,
         drop_absent: bool = False,
@@ -312,7 +361,8 @@ class Design(Printable):
         dependence, correction, max_nulls
             As in `control_fdr`; the last two apply to `fdr` only. For `fwer` and a study from
             `read_subjects`, `dependence` may also be "permutation", which allows for the features'
-            own correlation; the baseline is then maxT.
+            own correlation; the baseline is then maxT. For "normal", give `correlation` as in
+            `control_fwer`. A design from `from_plan` defaults to what it was planned for.
         drop_absent : bool
             A hypothesis that `main` lacks keeps its share of the budget, since the table may hold
             the top hits only. Set this if such rows are absent for reasons other than their result.
@@ -334,6 +384,12 @@ class Design(Printable):
         options.update(fdr=fdr, fwer=fwer, correction=correction, max_nulls=max_nulls)
         options.update(adaptive=adaptive, k=k, permutations=permutations)
         level, main = take_level(options), read_study(main)
+        options = self._held({**options, "dependence": dependence}, *level)
+        dependence = str(options.pop("dependence"))
+        if isinstance(self._parts.model, TrialModel):
+            main = on_planned_sides(main, self._parts.model, self.ids)
+        elif dependence == "normal":
+            options.setdefault("alternative", main.alternative)
         # What was not measured cannot be permuted, and so takes no share.
         family = Family(self._parts, main, drop_absent or dependence == "permutation")
         if isinstance(main, SubjectStudy):
@@ -342,6 +398,11 @@ class Design(Printable):
         curves, sizes = self._for(family)
         offered = curves.weightings(path_of(sizes), family.own.counted.sum(), family.listed)
         return tested(self._parts, family, choose(*level, dependence, offered, **options))
+
+    def _held(self, options: dict[str, Any], rate: str, q: float) -> dict[str, Any]:
+        if not frozen_in(self._parts.model):
+            return options
+        return held_to(self._parts, path_of(self.sizes), rate, q, options)
 
     def _for(self, family: Family) -> tuple[Curves, SizeFunction]:
         """Return the curves and sizes of a main study, which may have new rows or lack signs."""
@@ -352,9 +413,8 @@ class Design(Printable):
             return curves, OptimalSizes(
                 curves.roc, _with_average(self._parts.importance, family.rows)
             )
-        return curves, WeightedSizes(
-            pd.Series(_with_average(self._shares, family.rows), family.ids)
-        )
+        shares = np.append(self._shares, self._shares.mean())[family.rows]
+        return curves, fixed_shares(shares, family.ids, curves.roc)
 
     def forecast(
         self,
@@ -400,7 +460,9 @@ class Design(Printable):
         True
         """
         options.update(coverage=coverage, correlation=correlation, doubt=doubt, rng=rng)
-        return forecast(self._curves, self.sizes, fdr=fdr, fwer=fwer, **options)
+        options.update(fdr=fdr, fwer=fwer)
+        options = self._held(options, *take_level(dict(options), default=("fdr", 0.05)))
+        return forecast(self._curves, self.sizes, **options)
 
     def compare(self, q: float = 0.05, **options: Any) -> Comparison:
         """Simulate the main study, and compare this design with BH, Šidák and Bonferroni.
@@ -415,7 +477,7 @@ class Design(Printable):
             # The allocation, unlike the shares, knows of any budget that constraints left unspent.
             limits = self._parts.limits
             options["sizes"] = self.allocate() if limits and q == limits.alpha else self.sizes
-        return compare(self._curves, q, **options)
+        return compare(self._curves, q, **self._held(options, "fwer", q))
 
     def plan(
         self,
@@ -448,6 +510,8 @@ class Design(Printable):
             Those of `optalloc.plan`, such as `fdr`, `fwer` and `rng`. `importance` replaces the
             design's own. With a pilot, `truth` is a function from n to the mean z-scores.
         """
+        if frozen_in(self._parts.model):
+            raise ValueError("this design is frozen at one sample size: plan from its endpoints")
         if (n_pilot := self._parts.n_pilot if n_pilot is None else n_pilot) is None:
             raise ValueError("plan needs n_pilot (--n-pilot), the size at which the effects hold")
         if (reference := number(n_pilot, "n_pilot")) <= 0:
@@ -463,6 +527,8 @@ class Design(Printable):
         options.update(power=power, discoveries=discoveries)
         growth = Growth(lambda n: self._curves_of(model.grown(n / reference)), unit)
         growth = model.search(growth, reference, options)
+        if isinstance(model, TrialModel):  # its effects hold at any n
+            return replace(plan(growth, **options), _origin=self._parts)
         return replace(plan(growth, **options), n_pilot=reference)
 
     def _content(self) -> dict[str, Any]:
@@ -512,6 +578,11 @@ class Design(Printable):
 
 def parts_of(design: Design) -> Parts:
     return design._parts
+
+
+def frozen_at(design: Design, allocation: Allocation) -> Design:
+    """Return the design with the shares, level and dependence of one of its allocations."""
+    return Design(allocation_parts(allocation, design._parts))
 
 
 def _as_pilot(study: Study) -> Study:

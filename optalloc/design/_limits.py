@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Floats, probability
+from optalloc.io import Endpoints
 from optalloc.sizes import read_constraints
 from optalloc.study import Study
 
@@ -29,7 +30,7 @@ class Limits:
     solver: str = "auto"
 
     @classmethod
-    def of(cls, table: Study) -> Limits:
+    def of(cls, table: Study | Endpoints) -> Limits:
         """Return the constraints in a table's columns."""
         groups = {} if table.group is None else table.ids.groupby(table.group)
         named = {str(name): members.tolist() for name, members in groups.items() if name}

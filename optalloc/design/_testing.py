@@ -38,7 +38,7 @@ def tested(parts: Parts, family: Family, procedure: Procedure) -> StudyResult:
             notes.append(("correlation", _CORRELATED))
     _warn_of_table(parts, family)
     symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
-    decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric))
+    decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric), *model.premises)
     decision.account = account_of(family)
     assert evidence.z is not None
     main_z = np.where(evidence.tested, evidence.z, np.nan)[family.place]

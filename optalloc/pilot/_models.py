@@ -63,6 +63,11 @@ class Model(ABC):
             f"{FEWEST_TO_LEARN} hypotheses or more, or else a lower trust."
         )
 
+    @property
+    def premises(self) -> tuple[str, ...]:
+        """What the guarantee of a test assumes because of this model."""
+        return ()
+
     def grown(self, ratio: float) -> Model:
         """Return the model for a main study `ratio` times the size at which the effects hold."""
         raise ValueError("ROC points hold for one sample size only, so another cannot be planned")

@@ -14,12 +14,14 @@ from optalloc.simulation import (
     Comparison,
     Forecast,
     Plan,
+    StepwisePlan,
     aim_of,
+    guarantee_of,
     predicted,
     procedure_of,
     setup_of,
 )
-from optalloc.sizes import Allocation, solution_of
+from optalloc.sizes import Allocation, law_of, solution_of
 from optalloc.subjects import SubjectStudy
 
 _SIZES = "Peña, Habiger and Wu, 2011"
@@ -78,6 +80,9 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
     if design is None:
         curves = allocation.roc._describe()
         text += f" on {hypotheses(len(allocation.roc))} (power curves: {curves})"
+    if (law := law_of(allocation)).name != "independent":
+        bounds = f", within constraints ({constraints})" if constraints else ""
+        return f"{text} shared out the level{bounds}. {law.claim(allocation.alpha)}"
     text += f" were chosen to maximise {aim} subject to 1 − ∏(1 − size) ≤ {allocation.alpha:.12g}"
     text += f" ({_SIZES})" if allocation.objective == "total" else ""
     if constraints:
@@ -117,6 +122,9 @@ def _size_function(result: Result, design: Design | None) -> str:
 
 
 def _fixed_shares(design: Design) -> str:
+    facts = {fact[0]: fact[1] for fact in parts_of(design).facts}
+    if "frozen for" in facts:
+        return f"Each hypothesis had a fixed share of the error budget, {facts['shares']}."
     limits = parts_of(design).limits
     given = {
         "minimum sizes": limits.min_size is not None,
@@ -199,7 +207,7 @@ def _expected(forecast: Forecast, opening: str, assumed: str = "") -> str:
 def _comparison(comparison: Comparison, design: Design | None) -> str:
     table, setup = comparison.to_frame().set_index("method"), setup_of(comparison)
     sizes = f"The analyst supplied the tests' significance levels, or sizes ({setup.sizes})."
-    if design is not None and parts_of(design).limits:
+    if design is not None and (parts_of(design).limits or parts_of(design).shares is not None):
         sizes = _fixed_shares(design)
     elif setup.optimal:
         sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({_SIZES})."
@@ -231,6 +239,8 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
 
 
 def _plan(plan: Plan, design: Design | None) -> str:
+    if isinstance(plan, StepwisePlan):
+        return plan.protocol
     how = f"from {plan.replicates:,} simulated studies at each sample size"
     (procedure,) = setup_of(plan).procedures
     rule, baseline = _named(procedure), _baseline(procedure)
@@ -258,7 +268,11 @@ def _plan(plan: Plan, design: Design | None) -> str:
         text += _expected(plan.forecast, f"At {plan.n:,} {plan.unit} we", plan.truth)
     if plan.chance is not None and not plan.assurance:
         text += f" The chance of reaching the target is then {plan.chance:.2f}."
-    if not plan.guaranteed:
+    if plan.holm_n is not None:
+        text += f" Holm's procedure needs about {plan.holm_n:,} if every effect is real."
+    if procedure.dependence.takes_correlation:
+        text += f" {guarantee_of(plan)}"
+    elif not plan.guaranteed:
         text += " Error control is not proven for either under the assumed correlation."
     return text + " These figures hold only as far as the assumed truth does."
 

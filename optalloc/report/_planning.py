@@ -9,8 +9,8 @@ import pandas as pd
 
 from optalloc import plot
 from optalloc._display import summary_of
-from optalloc.report._blocks import MOST_ROWS, Section, picture, sentence, table
-from optalloc.simulation import VOIDED, Comparison, Forecast, Plan, setup_of
+from optalloc.report._blocks import MOST_ROWS, PageTable, Section, picture, sentence, table
+from optalloc.simulation import Comparison, Forecast, Plan, StepwisePlan, guarantee_of, setup_of
 
 _LEFT_OUT = " They take the prior fitted to the pilot as right, and leave out its error."
 
@@ -57,6 +57,28 @@ def compared(comparison: Comparison) -> Section:
     return section
 
 
+def _endpoint_tables(plan: StepwisePlan) -> list[PageTable]:
+    names = {
+        "id": "endpoint",
+        "share": "share",
+        "first_level": "first level",
+        "min_power": "least power",
+        "power": "power",
+        "baseline_power": "with equal shares",
+    }
+    endpoints = plan.endpoints.astype({"id": str})[list(names)].rename(columns=names)
+    steps = plan.steps.rename(columns=str).reset_index(names="", allow_duplicates=True)
+    if_null = plan.power_if_null.rename(columns=str, index=str).round(3)
+    return [
+        table(endpoints, f"Each endpoint at n = {plan.n:,} {plan.unit}, if every effect is real."),
+        table(steps, "The nominal levels, if the endpoints are rejected in the likeliest order."),
+        table(
+            if_null.reset_index(names="with no effect on", allow_duplicates=True),
+            "Each column's power, if the endpoint of the row has no effect.",
+        ),
+    ]
+
+
 def planned(plan: Plan) -> Section:
     curve, summary = plan.to_frame(), summary_of(plan)
     section = Section("Sample size", "What sample size does the study need?", f"{summary.title}.")
@@ -64,8 +86,10 @@ def planned(plan: Plan) -> Section:
     if plan.allocation is not None:
         frame = plan.allocation.to_frame().rename(columns={"size": "significance level"})
         section.tables.append(table(frame, f"optalloc single step at n = {plan.n:,}."))
-    held = f"{dict(summary.facts)['guarantee']} Reaching the target is an estimate, not a promise."
-    section.promise(held if plan.guaranteed else f"The guarantee is {VOIDED}", plan.guaranteed)
+    if isinstance(plan, StepwisePlan):
+        section.tables += _endpoint_tables(plan)
+    held = f"{guarantee_of(plan)} Reaching the target is an estimate, not a promise."
+    section.promise(held, plan.guaranteed)
     caption = "The curves join the sample sizes that were tried."
     alt = f"What each method reaches, as curves against the sample size. {section.lead}"
     section.pictures.append(picture(partial(plot.sample_size, plan), alt, caption))

@@ -13,7 +13,7 @@ from optalloc.report._blocks import MOST_ROWS, Section, picture, table
 from optalloc.report._contents import Contents
 from optalloc.report._discoveries import tested
 from optalloc.report._planning import compared, forecasted, planned
-from optalloc.sizes import Allocation
+from optalloc.sizes import Allocation, law_of
 from optalloc.subjects import SubjectStudy
 
 #: A fact of more letters than this is not said twice.
@@ -83,6 +83,9 @@ def _allocation(allocation: Allocation, contents: Contents, aside: bool) -> Sect
         "(uniform or conservative) and independent, and the sizes were fixed without looking at "
         "the data tested."
     )
+    if (law := law_of(allocation)).name != "independent":
+        rule = f"Reject each hypothesis whose {kind} is at most its size, fixed beforehand."
+        section.guarantee = f"{rule} {law.claim(allocation.alpha)}"
     if design is not None and parts_of(design).model.posterior is not None:
         section.guarantee += " The pilot must share no subject with the main study."
     if directional:

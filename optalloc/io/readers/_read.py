@@ -10,6 +10,12 @@ from optalloc.io._messages import Notes
 from optalloc.io.columns._headers import Columns, Headers, checked_columns, scorer
 from optalloc.io.columns._row_filters import checked_where, keep_where
 from optalloc.io.columns._rows import Rows
+from optalloc.io.readers._endpoints import (
+    Endpoints,
+    build_endpoints,
+    endpoint_columns,
+    has_endpoints,
+)
 from optalloc.io.readers._results import EVIDENCE
 from optalloc.io.readers._roc_points import (
     RocPoints,
@@ -150,6 +156,11 @@ def read_study(
     def build(headers: Headers, notes: Notes) -> Study:
         if has_roc_points(headers) and not _has_results(headers):
             raise ValueError("the table holds ROC points, not a result for each hypothesis")
+        if _lists_endpoints(headers):
+            raise ValueError(
+                "the table describes a trial's endpoints, and holds no results: it is for "
+                "Design.from_endpoints, and for the commands plan, allocate and compare"
+            )
         rows = _rows(headers, study_columns(headers), checking_columns(headers), where, notes)
         return build_study(rows, source_name(source), settings)
 
@@ -207,8 +218,8 @@ def read_table(
     family_size: int | None = None,
     alternative: str | None = None,
     progress: bool = False,
-) -> Study | RocPoints:
-    """Read a table once, as `read_study` or `read_roc_points` would, whichever it calls for.
+) -> Study | RocPoints | Endpoints:
+    """Read a table once, as a study, ROC points or a trial's endpoints, whichever it holds.
 
     Examples
     --------
@@ -222,7 +233,10 @@ def read_table(
         return _as_it_is(source, where, family_size, alternative)
     settings = _settings(decimal, level, cases, controls, family_size, alternative)
 
-    def build(headers: Headers, notes: Notes) -> Study | RocPoints:
+    def build(headers: Headers, notes: Notes) -> Study | RocPoints | Endpoints:
+        if _lists_endpoints(headers):
+            rows = _rows(headers, endpoint_columns(headers), [], where, notes)
+            return build_endpoints(rows, source_name(source), settings.decimal)
         points = has_roc_points(headers)
         study = not points or _has_results(headers)
         positions = (roc_columns(headers) if points else []) + (
@@ -247,6 +261,10 @@ def _as_it_is(study: Study, *options: Any) -> Study:
             "table, not with a Study"
         )
     return study
+
+
+def _lists_endpoints(headers: Headers) -> bool:
+    return not any(role in headers for role in EVIDENCE) and has_endpoints(headers)
 
 
 def _has_results(headers: Headers) -> bool:
