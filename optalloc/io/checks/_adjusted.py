@@ -71,6 +71,8 @@ def _twin(rows: Rows, seen: Sample) -> str | None:
             continue
         # An adjustment leaves the largest p-value as it is, and one of 0.
         telling = (seen.p > 0) & (seen.p < np.nanmax(seen.p, initial=0)) & ~np.isnan(other)
+        if "pvalue" in rows and np.unique(seen.p[telling]).size > max(0.9 * telling.sum(), _FEWEST):
+            continue  # With no steps, each row was adjusted alone, which changes nothing.
         if telling.sum() >= 2 and np.allclose(seen.p[telling], other[telling], rtol=0.01, atol=0):
             return f"it gives the same p-values as {rows.name(position)!r}"
     return None

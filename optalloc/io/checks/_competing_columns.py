@@ -15,7 +15,7 @@ from optalloc.io.columns._ids import holds_words
 from optalloc.io.columns._pvalues import GIVEN
 from optalloc.io.columns._rows import Rows
 from optalloc.io.columns._statistics import rank_correlation
-from optalloc.io.sources._cell_values import as_text
+from optalloc.io.sources._cell_values import as_text, matches
 
 #: The roles for which agreeing columns are as good as one.
 SETTLED = ("id", "pvalue", "log10_pvalue", "effect", "ratio")
@@ -91,6 +91,19 @@ def set_aside_counts(rows: Rows) -> None:
             rows.notes.add(f"{rows.name(position)!r} holds counts, and is not used as a statistic.")
 
 
+def set_aside_method_names(rows: Rows) -> None:
+    """Take the role statistic from a column that only names the method, if p-values are given."""
+    headers = rows.headers
+    found = headers.candidates("statistic")
+    if len(found) != 1 or "statistic" in headers.chosen or not any(r in headers for r in GIVEN):
+        return
+    if (
+        holds_words(rows.columns[found[0]])
+        and matches(as_text(rows.columns[found[0]]), r"^\pL").all()
+    ):
+        headers.release("statistic")
+
+
 def other_pvalues(headers: Headers) -> list[int]:
     """Return the columns of an unknown table that might be the p-values instead."""
     if headers.format != "plain" or "pvalue" not in headers or "pvalue" in headers.chosen:
@@ -109,7 +122,7 @@ def other_sets(headers: Headers) -> list[int]:
     if not headers.chosen.isdisjoint(GIVEN) or any(map(headers.spelled, own)):
         return []
     names = {i: headers.table.headers[i] for i in headers.others if i not in headers.misleading}
-    like = {*headers.like_pvalues(), *filter(headers.has_own_se, headers.adjusted())}
+    like = {*headers.like_pvalues(), *filter(headers.has_own_se, names)}
     return [
         i
         for i, name in names.items()

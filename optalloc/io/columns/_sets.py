@@ -5,7 +5,8 @@ A p-value must be read with the effect and the statistic of its own set, and not
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from optalloc.io._vocabulary import SYNONYMS, is_logged_pvalue, words
@@ -25,6 +26,8 @@ _ROLE_OF = {
 }
 #: `bC_se` and `pC_GC` go with `bC`: these words of an se or a p-value are not part of its label.
 _ASIDES = ("b", "beta", "coef", "effect", "estimate", "slope", "gc")
+#: A role and its label with nothing between them, as in betacond, second and pcond.
+_GLUED = re.compile("(beta|se|pvalue|pval|p)(.+)")
 #: No header of a role has more words than `neg log 10 p value`, with one to spare.
 _LONGEST = 6
 
@@ -44,6 +47,8 @@ def readings(header: str) -> tuple[tuple[str, Label], ...]:
             if role and not any(first <= start and end <= last for first, last in spans):
                 spans.append((start, end))
                 found.append((role, parts[:start] + parts[end:]))
+    if not found and (glued := _GLUED.fullmatch("".join(parts))):
+        found.append((_ROLE_OF[glued[1]], (glued[2],)))
     return tuple(found)
 
 
@@ -59,33 +64,43 @@ def _labels(header: str, roles: Sequence[str]) -> list[Label]:
     return [label for label in labels + shorter if label]
 
 
-def _role_under(header: str, label: Label) -> str | None:
-    """Return the role that a header has in the set with this label, if it belongs there."""
-    if label in _labels(header, ["se"]):
-        return "se"
-    roles = {role for role, own in readings(header) if own == label}
-    if tuple(words(header)) == label:
-        # As "Ratio A/B" is to "Ratio p-value A/B".
-        named = (role for role, rest in readings(header) if not _is_bare_b(header, rest))
-        roles = set(named) & set(EFFECTS)
-    return next((role for role in (*EFFECTS, *STATISTICS, "df") if role in roles), None)
+def _memberships(header: str) -> dict[Label, str]:
+    """Return the role that a header has in each set that it could belong to."""
+    found = {}
+    for wanted in ("df", *reversed(STATISTICS), *reversed(EFFECTS)):
+        for role, label in readings(header):
+            if role != wanted:
+                continue
+            found[label] = role
+            if role in EFFECTS and not _is_bare_b(header, label):
+                # As "Ratio A/B" is to "Ratio p-value A/B".
+                found[tuple(words(header))] = role
+    return found | dict.fromkeys(_labels(header, ["se"]), "se")
 
 
-def set_of(headers: Sequence[str], pvalue: int, free: Iterable[int]) -> dict[str, list[int]]:
-    """Return the `free` columns that share a p-value's label, if one is an effect or statistic."""
-    others = [i for i in free if i != pvalue]
-    for label in _labels(headers[pvalue], ["pvalue", "log10_pvalue"]):
-        found: dict[str, list[int]] = {}
-        for position in others:
-            if role := _role_under(headers[position], label):
-                found.setdefault(role, []).append(position)
-        if "se" not in found and "effect" in found:
-            # B is limma's log-odds of an effect, so b is the effect only beside its se.
-            found["effect"] = [i for i in found["effect"] if not _is_bare_b(headers[i], label)]
-        found = {role: positions for role, positions in found.items() if positions}
-        if not found.keys().isdisjoint((*EFFECTS, *STATISTICS)):
-            return found
-    return {}
+class Sets:
+    """The sets of results among some headers."""
+
+    def __init__(self, headers: Sequence[str]) -> None:
+        self._headers = headers
+        self._members: dict[Label, list[tuple[str, int]]] = {}
+        for position, header in enumerate(headers):
+            for label, role in _memberships(header).items():
+                self._members.setdefault(label, []).append((role, position))
+
+    def of(self, pvalue: int, free: Callable[[int], bool]) -> dict[str, list[int]]:
+        """Return the free columns with a p-value's label, if one is an effect or a statistic."""
+        for label in _labels(self._headers[pvalue], ["pvalue", "log10_pvalue"]):
+            members = [(r, i) for r, i in self._members.get(label, []) if i != pvalue and free(i)]
+            has_se = any(role == "se" for role, _ in members)
+            found: dict[str, list[int]] = {}
+            for role, position in members:
+                # B is limma's log-odds of an effect, so b is the effect only beside its se.
+                if has_se or not _is_bare_b(self._headers[position], label):
+                    found.setdefault(role, []).append(position)
+            if not found.keys().isdisjoint((*EFFECTS, *STATISTICS)):
+                return found
+        return {}
 
 
 def _is_bare_b(header: str, label: Label) -> bool:
@@ -93,5 +108,8 @@ def _is_bare_b(header: str, label: Label) -> bool:
 
 
 def is_logged(header: str) -> bool:
-    """Tell whether a header names the logarithm of a p-value, under any label."""
-    return any(role == "log10_pvalue" for role, _ in readings(header))
+    """Tell whether a header, under any label, leaves no doubt that its p-values are logged."""
+    roles = {role for role, _ in readings(header)}
+    # "LN p-value" may be that of a lymph node. A true ln p is negative, and is known by that.
+    doubtful = "ln" in words(header) and not re.search(r"(?i)(-|neg\w*|minus)[\W_]*ln", header)
+    return "log10_pvalue" in roles and "pvalue" not in roles and not doubtful

@@ -11,7 +11,15 @@ from optalloc.io._messages import column_option
 from optalloc.io._vocabulary import FIRST_ALLELE, SECOND_ALLELE, key
 from optalloc.io.columns._headers import Headers
 from optalloc.io.columns._rows import Rows
-from optalloc.io.sources._cell_values import MISSING, among, as_text, joined, matches, repeated
+from optalloc.io.sources._cell_values import (
+    MISSING,
+    among,
+    as_text,
+    composed,
+    joined,
+    matches,
+    repeated,
+)
 from optalloc.io.sources._table import Column
 
 #: The roles that describe a variant.
@@ -22,6 +30,8 @@ _OF_ALLELE = re.compile(
     r"(?:beta|effect|or|af|freq|frq|frequency)(?:of)?(?:a|allele)([12])"
     r"|(?:a|allele)([12])(?:beta|effect|or|af|freq|frq|frequency)|(?:freq|frq|af)([12])"
 )
+_GROUPED = r"^\d{1,3}([.,'’ \x{a0}\x{2009}\x{202f}]\d{3})+$"
+_ZERO_FRACTION = r"[.,]0+$"
 _FIRST_ROWS = 1000
 _Alleles = tuple[Column | None, Column | None]
 
@@ -139,15 +149,27 @@ def _as_written(rows: Rows) -> _Alleles:
 
 def place_ids(rows: Rows, positions: list[int]) -> Column:
     """Return the chromosome and the coordinates in these columns, as in 1:100-200."""
-    chromosome = pc.replace_substring(pc.ascii_upper(rows.text("chromosome")), "CHR", "")
+    chromosome = pc.replace_substring(pc.ascii_upper(composed(rows.text("chromosome"))), "CHR", "")
+    if pc.any(pc.ends_with(chromosome, ".0")).as_py():
+        chromosome = pc.replace_substring_regex(chromosome, _ZERO_FRACTION, "")
     coordinates = [_in_full(as_text(rows.columns[i])) for i in positions]
     return joined([chromosome, joined(coordinates, "-")], ":")
 
 
+def holds_coordinates(column: Column) -> bool:
+    """Tell whether most of the first cells of a column are whole numbers, in any spelling."""
+    if pa.types.is_nested(column.type):
+        return False
+    return bool(matches(_in_full(as_text(column[:_FIRST_ROWS])), r"^\d+$").mean() >= 0.5)
+
+
 def _in_full(position: Column) -> Column:
-    """Spell out coordinates: R writes 100000 as 1e+05."""
+    """Reduce coordinates to digits: 100000 may be written 1e+05, 100,000 or 100000.0."""
     if pc.all(pc.ascii_is_decimal(position)).as_py():
         return position
+    digits = pc.replace_substring_regex(position, r"\D", "")
+    position = pc.if_else(matches(position, _GROUPED), digits, position)
+    position = pc.replace_substring_regex(position, _ZERO_FRACTION, "")
     short = matches(position, r"^\d(\.\d+)?e\+\d\d$")
     whole = pc.round(pc.if_else(short, position, "0").cast(pa.float64()))
     return pc.if_else(short, whole.cast(pa.int64()).cast(position.type), position)

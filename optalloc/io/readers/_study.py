@@ -17,6 +17,7 @@ from optalloc.io.checks._competing_columns import (
     other_pvalues,
     other_sets,
     set_aside_counts,
+    set_aside_method_names,
     settle_rivals,
 )
 from optalloc.io.checks._sidedness import ALTERNATIVE
@@ -40,6 +41,8 @@ _DESIGN = ("n", "n_main", "importance", "min_size", "max_size", "min_power")
 _WEIGHT = re.compile("weights?")
 _HETEROGENEITY = re.compile("i2|isq|tau2|hetisq|hetpval|phet|cochransq")
 _MOST_STUDIES = 30
+#: No result of its own is larger than the sum of so many others.
+_MANY_TERMS = 10
 
 
 @dataclass(frozen=True)
@@ -76,15 +79,18 @@ def study_columns(headers: Headers) -> list[int]:
 
 def checking_columns(headers: Headers) -> list[int]:
     """Return the columns against which those of `study_columns` are checked."""
-    if _is_plan(headers):
-        return [*context_columns(headers), *unknown_alleles(headers)]
-    patterns = (*LIMITS, STATUS, ALTERNATIVE, TESTS_IN_ROW)
-    return [
+    naming = [
         *context_columns(headers),
-        *_term_columns(headers),
         *interval_columns(headers),
         *name_columns(headers),
         *unknown_alleles(headers),
+    ]
+    if _is_plan(headers):
+        return naming
+    patterns = (*LIMITS, STATUS, ALTERNATIVE, TESTS_IN_ROW)
+    return [
+        *naming,
+        *_term_columns(headers),
         *count_columns(headers),
         *other_sets(headers),
         *headers.adjusted(),
@@ -99,8 +105,16 @@ def checking_columns(headers: Headers) -> list[int]:
 def _term_columns(headers: Headers) -> list[int]:
     """Return the columns that may say which term of a model a row tests."""
     terms = [i for i, header in enumerate(headers.table.headers) if is_term(header)]
-    named = [*headers.candidates("id"), *headers.table.labels, *headers.names]
-    return [*terms, *context_columns(headers), *named]
+    unnamed = [
+        i for i in headers.others if re.fullmatch(r"(Unnamed: \d+)?", headers.table.headers[i])
+    ]
+    named = [
+        *headers.candidates("id"),
+        *headers.table.labels,
+        *headers.names,
+        *name_columns(headers),
+    ]
+    return [*terms, *context_columns(headers), *unnamed, *named]
 
 
 def _check_design(rows: Rows) -> None:
@@ -120,11 +134,15 @@ def _check_design(rows: Rows) -> None:
 
 def _refuse_totals(rows: Rows, last_id: str, roles: list[str]) -> None:
     """Refuse a last row of sums. Its name alone proves nothing: a total score is an endpoint."""
-    if len(rows) < 3 or last_id.casefold().rstrip(":") not in ("total", "totals", "sum"):
+    if len(rows) < 3 or last_id.casefold().rstrip(":|") not in ("total", "totals", "sum"):
         return
     for values in (rows[role] for role in roles if role in rows):
         above = values[:-1][np.isfinite(values[:-1])]
-        if np.count_nonzero(above) > 1 and np.isclose(values[-1], above.sum(), rtol=1e-3, atol=0):
+        is_sum = np.isclose(values[-1], above.sum(), rtol=1e-3, atol=0)
+        if len(rows) < rows.listed and above.size >= _MANY_TERMS:
+            # The sum also takes in the rows that were left out.
+            is_sum |= values[-1] > np.abs(above).sum()
+        if np.count_nonzero(above) > 1 and is_sum:
             raise ValueError(f"the last row, {last_id!r}, is the sum of the others: remove it")
 
 
@@ -187,9 +205,10 @@ def build_study(rows: Rows, source: str, settings: Settings) -> Study:
     if not planning:
         drop_intercepts(rows, sorted({*_term_columns(headers), *id_columns(headers)}))
         set_aside_counts(rows)
+        set_aside_method_names(rows)
     settle_rivals(rows)
     effect_alleles, other_alleles = alleles(rows)
-    ids = read_ids(rows, effect_alleles, other_alleles)
+    ids = read_ids(rows, effect_alleles, other_alleles, lasting=True)
     rows.parse([*roles, *_DESIGN], settings.decimal)
     _refuse_totals(rows, ids[-1].as_py(), [*roles, *_DESIGN])
     _check_design(rows)

@@ -56,6 +56,7 @@ def test_discrete_and_repeated_pvalues_are_raw():
         assert_allclose(read_columns({"id": NAMES, "p": p}).pvalues, p)
     unadjusted = read_columns({"id": NAMES, "t": Z, "p": P, "adj.P.Val": P})
     assert_allclose(unadjusted.pvalues, P)
+    assert_allclose(read_columns({"id": NAMES, "p": P, "padj": P}).pvalues, P)
 
 
 GOST = "term_id,p_value,term_size,query_size,intersection_size,effective_domain_size\n"

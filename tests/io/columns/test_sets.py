@@ -17,6 +17,7 @@ INPUT = {"id": NAMES, "beta": -BETA[::-1], "se": SE[::-1], "z": -Z[::-1], "p": P
     "result",
     [
         {"beta_cond": BETA, "se_cond": SE, "p_cond": P},
+        {"betacond": BETA, "second": SE, "pcond": P},
         {"bX": BETA, "bX_se": SE, "bX_pval": P},
         {"meta.estimate": BETA, "meta.std.error": SE, "meta.p.value": P},
         {"beta_adj": BETA, "se_adj": SE, "p_adj": P},
@@ -28,7 +29,7 @@ INPUT = {"id": NAMES, "beta": -BETA[::-1], "se": SE[::-1], "z": -Z[::-1], "p": P
 )
 def test_a_second_set_is_asked_about_and_read_whole(result):
     header = list(result)[-1]
-    with pytest.raises(ValueError, match="several sets of results.*--column pvalue=") as refusal:
+    with pytest.raises(ValueError, match=r"several sets of results.*--column pvalue=") as refusal:
         read_columns(INPUT | result)
     assert repr(header) in str(refusal.value)
     assert_allclose(read_columns(INPUT | result, columns={"pvalue": header}).z, Z)
@@ -72,7 +73,7 @@ def workbook(*rows):
 )
 def test_two_header_rows_are_joined(header, pvalue):
     rows = [["Table S1"], *header, ["a", 1, 0.1, -2, 0.01], ["b", -1, 0.2, 1, 0.3]]
-    with pytest.raises(ValueError, match="'A v B p', 'C v D p'.*--column pvalue="):
+    with pytest.raises(ValueError, match=r"'A v B p', 'C v D p'.*--column pvalue="):
         read_study(workbook(*rows))
     text = "\n".join(",".join(str(cell or "") for cell in row) for row in rows)
     for study in (
