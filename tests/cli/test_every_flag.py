@@ -31,6 +31,8 @@ LINES = [
     f"compare --design planned.json {QUICK}",
     f"forecast endpoints.csv {QUICK}",
     "plan endpoints.csv --n-pilot 100 --min-power 0.8",
+    "plan trial.csv --stepwise --replicates 200 --max-n 400 --fwer 0.025",
+    "allocate trial.csv --n-main 300 --dependence normal --correlation 0.3",
     f"plan --design planned.json --n-pilot 100 --power 0.5 --null-fraction 0.1 --max-n 300 {QUICK}",
     "discover main.csv --pilot pilot.csv --annotation arm --fdr 0.05",
     "discover main.csv --design evidence.json --fwer 0.05",
@@ -54,6 +56,7 @@ VALUES = {
     "--decimal": ",",
     "--dependence": "arbitrary",
     "--design": "planned.json",
+    "--df": "20",
     "--discoveries": "1",
     "--doubt": "0.5",
     "--encoding": "utf-16",
@@ -121,6 +124,8 @@ def folder(tmp_path_factory):
         described(cohort(seed=seed), seed).to_csv(folder / f"{name}.csv", index=False)
     points = "id,alias,arm,fpr,tpr\nu,w,a,0.1,0.5\nu,w,a,0.4,0.8\nv,x,b,0.1,0.3\nv,x,b,0.5,0.9\n"
     (folder / "points.csv").write_text(points)
+    trial = "id,kind,effect,event_share,side,min_power\na,HR,0.6,0.8,lower,0.8\nb,HR,0.5,0.4,lower,0.8\n"
+    (folder / "trial.csv").write_text(trial)
     oa.Design.from_pilot(pilot, scale=2).save(folder / "design.json")
     oa.Design.from_pilot(endpoints).save(folder / "planned.json")
     oa.Design.from_evidence([pilot]).save(folder / "evidence.json")
