@@ -1,6 +1,7 @@
 """Redraw the images in this folder from the example study: python docs/images/draw.py"""
 
 from functools import partial
+from io import StringIO
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -21,3 +22,15 @@ for name, plot in plots.items():
     figure = Figure(size, dpi, layout="constrained")
     plot(ax=figure.add_subplot())
     figure.savefig(Path(__file__).with_name(f"{name}.png"), metadata={"Software": None})
+
+endpoints = """endpoint,kind,effect,sd,control,treatment,event_share,side,min_power
+progression,hazard ratio,0.72,,,,0.7,lower,0.9
+response,proportions,,,0.30,0.42,,higher,0.8
+pain,mean difference,-0.7,2.2,,,,lower,0.8
+function,Cohen's d,0.25,,,,,higher,0.8
+"""
+trial = oa.Design.from_endpoints(StringIO(endpoints))
+plan = trial.plan(fwer=0.025, dependence="normal", correlation=0.5, stepwise=True, rng=0)
+figure = Figure((5.2, 4.8), 96, layout="constrained")
+oa.plot.sample_size(plan, ax=figure.add_subplot())
+figure.savefig(Path(__file__).with_name("trial.png"), metadata={"Software": None})

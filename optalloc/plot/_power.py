@@ -101,13 +101,34 @@ def _marker(designed: bool, guaranteed: bool) -> dict[str, Any]:
     }
 
 
+def _margins(plan: Plan, ax: Axes) -> Axes:
+    """Plot what a stepwise plan has to bring up to 0. Its average power is not the aim."""
+    curve, entries = plan.to_frame(), []
+    for prefix, label, needed, color, dashes, marker in (
+        ("", plan.method, plan.n, BLUE, "-", "o"),
+        ("baseline_", plan.baseline, plan.baseline_n, GREY, "--", "s"),
+    ):
+        answer = np.flatnonzero(curve["n"] == needed).tolist()
+        style: dict[str, Any] = {"color": color, "linestyle": dashes, "marker": marker}
+        (line,) = ax.plot(curve["n"], curve[f"{prefix}margin"], markevery=answer, **style)
+        reached = f"not by n = {plan.max_n:,}" if needed is None else f"n = {needed:,}"
+        entries.append((line, f"{label}: {reached}"))
+    target = ax.axhline(0, color="black", linestyle=":", linewidth=1)
+    entries.append((target, "every endpoint has its least power"))
+    _canvas.frame(ax, f"Sample size, n ({plan.unit})", "Power to spare, weakest endpoint")
+    notes = [] if plan.guaranteed else ["Neither method's error rate is proven here"]
+    _canvas.legend(ax, entries, *notes)
+    return ax
+
+
 def sample_size(plan: Plan, *, ax: Axes | None = None) -> Axes:
     """Plot the plan's power, or true discoveries, against n for both of its methods.
 
     Markers show where each reaches the target. With an assurance, the curves are what is reached
     with that chance, and the bands are 80 % prediction intervals. Otherwise they are averages:
     from a pilot, with the prediction interval at the planned n; or else with bands of 1.96 Monte
-    Carlo standard errors.
+    Carlo standard errors. A stepwise plan shows how far its weakest endpoint is from its least
+    power.
 
     Parameters
     ----------
@@ -130,6 +151,8 @@ def sample_size(plan: Plan, *, ax: Axes | None = None) -> Axes:
 
     _canvas.require(plan, Plan, "plan", "the result of plan")
     ax, curve, entries = _canvas.axes(ax), plan.to_frame(), []
+    if "margin" in curve:
+        return _margins(plan, ax)
     n, notes = curve["n"].to_numpy(), []
     for prefix, label, needed, color, dashes, marker in (
         ("", plan.method, plan.n, BLUE, "-", "o"),

@@ -158,6 +158,8 @@ class Plan(Printable):
         With an assurance there are more, for both methods: `chance`, that of reaching the target;
         `assured`, the figure reached with the assurance; and its `median`, with an 80 % prediction
         interval from `low` to `high`.
+
+        A stepwise plan has `margin` too: the least, over the hypotheses, of power less `min_power`.
         """
         return self._curve.copy()
 

@@ -94,7 +94,7 @@ def test_results_that_are_not_the_planned_ones_are_refused():
 
 
 @pytest.mark.parametrize(
-    "line", ["plan --fwer 0.025 --stepwise --replicates 500", "allocate --alpha 0.025 --n-main 250"]
+    "line", ["plan --fwer 0.025 --stepwise --replicates 500", "allocate --alpha 0.025 --n-main 350"]
 )
 def test_the_command_line_freezes_the_correlation(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -169,7 +169,10 @@ class StepwisePlanner:
         for size in sorted({n, baseline_n, *map(int, spread)}):
             row: dict[str, float] = {"n": size}
             for prefix, method in (("", rule), ("baseline_", equal)):
-                found = pd.Series(trials.rejected(size, method).sum(axis=0))
+                rejected = trials.rejected(size, method)
+                spare = rejected.mean(axis=1) - self._least_power
+                row[f"{prefix}margin"] = spare[self._least_power > 0].min()
+                found = pd.Series(rejected.sum(axis=0))
                 for name, values in (
                     ("power", found / rule.shares.size),
                     ("true_discoveries", found),

@@ -76,7 +76,9 @@ def test_fixed_shares_know_their_tests_or_ask():
     assert not result.guaranteed
     assert "their own variance" in result.guarantee
     assert "one-sided" in result.guarantee
-    assert "lower bound" not in oa.control_fwer(p, oa.allocate(oa.roc.Gaussian(p)), **known).guarantee
+    assert (
+        "lower bound" not in oa.control_fwer(p, oa.allocate(oa.roc.Gaussian(p)), **known).guarantee
+    )
 
 
 def test_a_default_that_overrules_the_allocation_draws_a_warning():

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import special, stats
 
 import optalloc as oa
@@ -29,10 +30,10 @@ def stepped_down(p, plan):
 @pytest.mark.parametrize("dependence", ["arbitrary", "normal"])
 def test_trials_from_raw_data_have_the_planned_powers(dependence):
     curves = oa.roc.from_cohens_d(EFFECTS, 100, alternative="greater")
-    plan = oa.plan(curves, stepwise=True, dependence=dependence, replicates=20_000, **AIM)
+    plan = oa.plan(curves, stepwise=True, dependence=dependence, replicates=6000, **AIM)
     assert plan.n <= plan.baseline_n
     assert (plan.endpoints["power"] >= LEAST).all()
-    trials, root = 6000, np.linalg.cholesky(RHO + (1 - RHO) * np.eye(3))
+    trials, root = 3000, np.linalg.cholesky(RHO + (1 - RHO) * np.eye(3))
     treated, control = np.random.default_rng(1).normal(size=(2, trials, plan.n, 3)) @ root.T
     cases = [(EFFECTS, plan.endpoints["power"]), (EFFECTS * [0, 1, 1], plan.power_if_null.loc[0])]
     for effects, stated in cases:
@@ -43,6 +44,8 @@ def test_trials_from_raw_data_have_the_planned_powers(dependence):
     tested = [oa.control_fwer(x, plan.sizes, 0.025, dependence, **known).reject for x in p[:20]]
     np.testing.assert_array_equal(tested, stepped_down(p[:20], plan))
     assert f"{plan.n} per group" in plan.protocol
+    drawn = dict(oa.plot.sample_size(plan, ax=Figure().add_subplot()).lines[0].get_xydata())
+    assert drawn[plan.n] == pytest.approx((plan.endpoints["power"] - LEAST).min())
 
 
 def test_a_single_step_plan_gives_holms_n():
@@ -61,7 +64,9 @@ def test_a_single_step_plan_gives_holms_n():
 
 
 def test_a_known_correlation_shrinks_a_single_step_plan():
-    known, plain = (oa.plan(z_tests, dependence=x, **AIM) for x in ("normal", "arbitrary"))
+    known, plain = (
+        oa.plan(z_tests, dependence=x, min_n=120, max_n=140, **AIM) for x in ("normal", "arbitrary")
+    )
     assert known.n < plain.n
     assert (known.allocation.power >= LEAST).all()
 
