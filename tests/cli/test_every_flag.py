@@ -124,7 +124,7 @@ def folder(tmp_path_factory):
         described(cohort(seed=seed), seed).to_csv(folder / f"{name}.csv", index=False)
     points = "id,alias,arm,fpr,tpr\nu,w,a,0.1,0.5\nu,w,a,0.4,0.8\nv,x,b,0.1,0.3\nv,x,b,0.5,0.9\n"
     (folder / "points.csv").write_text(points)
-    trial = "id,kind,effect,event_share,side,min_power\na,HR,0.6,0.8,lower,0.8\nb,HR,0.5,0.4,lower,0.8\n"
+    trial = "id,kind,effect,events,side,power\na,HR,0.6,0.8,lower,0.8\nb,HR,0.5,0.4,lower,0.8\n"
     (folder / "trial.csv").write_text(trial)
     oa.Design.from_pilot(pilot, scale=2).save(folder / "design.json")
     oa.Design.from_pilot(endpoints).save(folder / "planned.json")

@@ -148,6 +148,8 @@ class StepwisePlan(Plan):
                 "If any one other endpoint has no effect, they can fall to: "
                 f"{self._listed('power_if_one_null', three)}."
             )
+        if self._origin is not None and self._setup.correlated:
+            text.append("Correlations are between statistics signed in their expected directions.")
         return " ".join(text)
 
     def _size(self, n: int | None, interval: tuple[int, int | None] | None, prefix: str) -> str:
