@@ -250,7 +250,8 @@ def plan(pilot: str | None, per_group: bool, **options: Any) -> None:
     --n-pilot is the size at which its effects hold. Least powers, from --min-power or the table,
     can be the whole target. A trial's table has the columns endpoint, kind, side and min_power,
     with effect and sd (kind: mean difference), effect (Cohen's d), control and treatment
-    (proportions), or effect and event_share (hazard ratio).
+    (proportions), or effect and event_share (hazard ratio). Add --stepwise to plan for the
+    step-down that will be run, with the levels and a paragraph for the protocol.
 
     \b
     Examples:

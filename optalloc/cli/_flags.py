@@ -17,7 +17,7 @@ _RULE = "The rule"
 #: The help lists flags under these headings, in this order. The rest belong to the rule.
 _HEADINGS = {
     "Everyday": "design pilot annotation fdr fwer q n_pilot n_main trust power discoveries "
-    "assurance per_group stepwise save output folder report as_json verbose help_all",
+    "assurance per_group save output folder report as_json verbose help_all",
     _RULE: "",
     "The evidence": "no_annotations block_names n_pilots n_planned",
     "The design": "scale model directional fit alpha min_size max_size min_power group_budget "

@@ -16,6 +16,7 @@ from optalloc.procedures.rules._batch import BatchRule
 from optalloc.procedures.rules._joint import JointBatch, JointRisk
 from optalloc.procedures.rules._risk_step_down import RiskStepDown
 from optalloc.procedures.rules._rule import Rule
+from optalloc.roc import sides_in_words
 from optalloc.sizes import NormalLaw, SizePath, normal_law, single_step
 
 _DUNNETT = "Dunnett and Tamhane, 1991"
@@ -29,12 +30,16 @@ class _Approximate(Guarantee):
     def proven(self) -> bool:
         return False
 
+    @property
+    def _unproven(self) -> str:
+        return f"FWER control at {self.q:.12g} is approximate, not proven: {self.reason}"
+
+    @property
+    def claim(self) -> str:
+        return f"{self._unproven}. It holds only {self.proviso}."
+
     def __str__(self) -> str:
-        premises = super().__str__().partition(", provided that ")[2]
-        return (
-            f"FWER control at {self.q:.12g} is approximate, not proven: {self.reason}. It assumes "
-            f"that {premises}"
-        )
+        return f"{self._unproven}. It assumes that {self.conditions}."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,6 +105,9 @@ class Normal(Dependence):
         )
 
     def qualify(self, guarantee: Guarantee, rule: Rule) -> Guarantee:
+        sides, known = sides_in_words(self.law.sides), self.law.correlation_in_words
+        proviso = f"if the tests are {sides} and the {known} is known to be right"
+        guarantee = replace(guarantee, proviso=proviso)
         if self.approximate:
             guarantee = _Approximate(**vars(guarantee), reason=self.law.approximation)
         return guarantee.also(self.law.premise)
