@@ -10,7 +10,7 @@ from typing import Any
 
 from optalloc.cli._flags import Options, given, ignore, refuse, typed
 from optalloc.design import Design, parts_of
-from optalloc.io import progress_bar, read_annotated, read_table
+from optalloc.io import Endpoints, progress_bar, read_annotated, read_correlations, read_table
 from optalloc.pilot import EvidenceModel
 from optalloc.procedures import declared_options
 from optalloc.study import Study
@@ -38,7 +38,7 @@ RUNNING = ("rng", "workers", "scheduler")
 _OF_RESULTS = "it is for tables of results"
 _BOUNDS = ("min_size", "max_size", "min_power")
 _SOLVING = ("alpha", "objective", "solver")
-_SIMULATING = ("null_fraction", "correlation", "blocks", "dependence", "replicates")
+_SIMULATING = ("null_fraction", "blocks", "replicates")
 
 
 class Inputs:
@@ -143,7 +143,7 @@ def _start(path: str) -> bytes | None:
         return opened.read(4)
 
 
-def design_from(options: Options, pilot: Study | Options | None) -> Design:
+def design_from(options: Options, pilot: Study | Endpoints | Options | None) -> Design:
     """Load the design that --design names, or make one from the pilot."""
     if (pilot is None) == (options.get("design") is None):
         raise ValueError("give either a pilot table or --design FILE, and not both")
@@ -157,7 +157,9 @@ def design_from(options: Options, pilot: Study | Options | None) -> Design:
 
 
 @progress_bar("Designing")
-def design_of(table: Study | Options, options: Options) -> Design:
+def design_of(table: Study | Endpoints | Options, options: Options) -> Design:
+    if isinstance(table, Endpoints):
+        return constrained(_trial_design(table, options), options)
     if not isinstance(table, Study):
         refuse(
             given(options, *PILOT), "ROC points are taken as the curves of the main study's tests"
@@ -176,6 +178,25 @@ def design_of(table: Study | Options, options: Options) -> Design:
     elif typed(["scale"]) and not options.get("save"):
         ignore(["n_pilot"], "--scale already gives the ratio of the two studies")
     return constrained(Design.from_pilot(table, **given(options, *PILOT)), options)
+
+
+def _trial_design(table: Endpoints, options: Options) -> Design:
+    unused = [name for name in (*PILOT, "fit") if name != "n_main"]
+    refuse(unused, "a table of endpoints states its effects, and has no pilot")
+    ignore(["per_group"], "a trial's subjects are always counted per group")
+    if "n_main" not in options:  # the sample size is what is sought
+        return Design.from_endpoints(table)
+    if options["n_main"] is None:
+        raise ValueError("a table of endpoints needs --n-main, the number of subjects in each arm")
+    return Design.from_endpoints(table, options["n_main"])
+
+
+def assumptions(options: Options) -> Options:
+    """Return any dependence and correlation that were typed. A saved design may have its own."""
+    found = given(options, "correlation")
+    if isinstance(path := found.get("correlation"), str):
+        found["correlation"] = read_correlations(path, **given(options, "encoding", "decimal"))
+    return found | (given(options, "dependence") if typed(["dependence"]) else {})
 
 
 def constrained(design: Design, options: Options) -> Design:
@@ -200,10 +221,9 @@ def simulation(options: Options, permuting: bool = False) -> Iterator[Options]:
         ignore(RUNNING[1:] if options.get("randomize") else RUNNING, "nothing is permuted")
     elif permuting:
         ignore(["drop_absent"], "permutation always leaves out what was not measured")
-    keywords, address = (
-        given(options, *_SIMULATING, "rng", "workers", *declared_options()),
-        options["scheduler"],
-    )
+    flags = [name for name, field in declared_options().items() if field.metadata["kind"]]
+    keywords = given(options, *_SIMULATING, "rng", "workers", *flags) | assumptions(options)
+    address = options["scheduler"]
     if address is None:
         yield keywords
         return

@@ -22,7 +22,7 @@ _HEADINGS = {
     "The evidence": "no_annotations block_names n_pilots n_planned",
     "The design": "scale model directional fit alpha min_size max_size min_power group_budget "
     "objective solver",
-    "The simulation": "coverage doubt max_n null_fraction correlation blocks replicates",
+    "The simulation": "coverage doubt max_n null_fraction blocks replicates",
     "Tables of 2 × 2 counts": "odds_ratio randomize",
     "Reading a table": "column where alternative sheet encoding decimal level cases controls "
     "family_size",

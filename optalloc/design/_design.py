@@ -24,8 +24,18 @@ from optalloc.design._saved import (
     to_content,
     write_sealed,
 )
+from optalloc.design._sides import on_planned_sides
 from optalloc.design._study_result import StudyResult
 from optalloc.design._testing import tested
+from optalloc.design._trial import (
+    USUAL_DEPENDENCE,
+    allocation_parts,
+    endpoint_parts,
+    frozen_allocation,
+    frozen_in,
+    held_to,
+    plan_parts,
+)
 from optalloc.design._with_evidence import WithEvidence
 from optalloc.io import PathLike, progress_bar, read_roc_points, read_study
 from optalloc.pilot import (
@@ -39,6 +49,7 @@ from optalloc.pilot import (
     PlannedModel,
     PointsModel,
     Posterior,
+    TrialModel,
     folds_of,
     sample_sizes,
 )
@@ -61,6 +72,7 @@ from optalloc.sizes import (
     SizeFunction,
     WeightedSizes,
     allocate,
+    fixed_shares,
     path_of,
     with_notes,
 )
@@ -75,7 +87,8 @@ _FEW_STUDIES = 100
 class Design(Printable):
     """Power curves, sizes and a test for each hypothesis of a coming study.
 
-    Make one with `from_evidence`, `from_pilot`, `from_roc_points` or `load`. It never changes.
+    Make one with `from_evidence`, `from_pilot`, `from_roc_points`, `from_endpoints`, `from_plan`
+    or `load`. It never changes.
 
         Examples
         --------
@@ -240,6 +253,37 @@ class Design(Printable):
         model = PointsModel(np.concatenate(fpr), np.concatenate(tpr), lengths, method)
         return cls(Parts(ids, model, Limits(), [], _importance(importance, ids)))
 
+    @classmethod
+    def from_endpoints(cls, table: Any, n: float = 100) -> Design:
+        """Design a trial of two equal arms from a table with a row for each endpoint.
+
+        Parameters
+        ----------
+        table : path or data frame
+            It has the columns `endpoint`, `kind`, `side` ("higher" or "lower" with treatment, or
+            "two-sided") and optionally `min_power`. The kind "mean difference" needs `effect` and
+            `sd`; "Cohen's d" needs `effect`; "proportions" needs `control` and `treatment`; and
+            "hazard ratio" needs `effect` and `event_share`, the share of subjects with an event.
+        n : float
+            The number of subjects in each arm. For `plan` it is only where the search starts.
+
+        Notes
+        -----
+        Each statistic is signed so that the expected effect is positive. A positive `correlation`
+        therefore says that two endpoints tend to succeed together, whatever their sides.
+        Simulations take every effect as real, unless `null_fraction` or `nulls` is given.
+        """
+        return cls(endpoint_parts(table, n))
+
+    @classmethod
+    def from_plan(cls, plan: Plan) -> Design:
+        """Freeze the shares of a plan for `min_power`, with its level, dependence and correlation.
+
+        The plan's curves must be those of z or t tests. `test`, `compare` and `forecast` then
+        default to that dependence and correlation, and warn of another, or of another level.
+        """
+        return cls(plan_parts(plan))
+
     def __len__(self) -> int:
         return len(self.ids)
 
@@ -250,7 +294,7 @@ class Design(Printable):
 
     @property
     def model(self) -> str:
-        """Where the curves come from: "predictive", "plugin", "planned", "points" or "evidence"."""
+        """Its curves: "predictive", "plugin", "planned", "points", "evidence" or "trial"."""
         return self._parts.model.name
 
     def _curves_of(self, model: Model) -> Curves:
@@ -295,7 +339,7 @@ class Design(Printable):
         """The size function: A*, or the fixed shares of a constrained design."""
         if self._shares is None:
             return OptimalSizes(self.roc, self._parts.importance)
-        return WeightedSizes(pd.Series(self._shares, self.ids))
+        return fixed_shares(self._shares, self.ids, self.roc)
 
     def constrain(self, alpha: float | None = None, **constraints: Any) -> Design:
         """Return a design whose budget shares are those of a constrained allocation at `alpha`.
@@ -303,6 +347,8 @@ class Design(Printable):
         The keywords are those of `allocate`, and add to any that the design has. `test`
         and `save` use the new shares; the bounds themselves hold for the single-step sizes only.
         """
+        if frozen_in(self._parts.model):
+            raise ValueError("the design's shares are frozen, so it takes no more constraints")
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
         if limits and self.model == "evidence":
             # Constrained shares cannot be learned, so each keeps half of an equal one, as a hedge.
@@ -320,10 +366,14 @@ class Design(Printable):
 
         The keywords are `optalloc.allocate`'s constraints; use `constrain` to make them part of the
         design. The sizes of a directional design are for its directional p-values, and must not
-        be compared with two-sided ones.
+        be compared with two-sided ones. `dependence` and `correlation` are taken too.
         """
-        limits = self._parts.limits.updated(self.ids, alpha, **constraints)
-        allocation = allocate(self.roc, importance=self._parts.importance, **limits.keywords())
+        if frozen_in(self._parts.model):
+            return frozen_allocation(self._parts, path_of(self.sizes), alpha, constraints)
+        assumed = {x: constraints.pop(x) for x in ("dependence", "correlation") if x in constraints}
+        limits, importance = self._parts.limits, self._parts.importance
+        limits = limits.updated(self.ids, alpha, **constraints)
+        allocation = allocate(self.roc, importance=importance, **limits.keywords(), **assumed)
         notes = []
         if self._curves.test is not None:
             notes.append(
@@ -342,7 +392,7 @@ class Design(Printable):
         *,
         fdr: float | None = None,
         fwer: float | None = None,
-        dependence: str = "independent",
+        dependence: str = USUAL_DEPENDENCE,
         correction: str = "auto",
         max_nulls: int | None = None,
         drop_absent: bool = False,
@@ -368,7 +418,8 @@ class Design(Printable):
         dependence, correction, max_nulls
             As in `control_fdr`; the last two apply to `fdr` only. For `fwer` and a study from
             `read_subjects`, `dependence` may also be "permutation", which allows for the features'
-            own correlation; the baseline is then maxT.
+            own correlation; the baseline is then maxT. For "normal", give `correlation` as in
+            `control_fwer`. A design from `from_plan` defaults to what it was planned for.
         drop_absent : bool
             A hypothesis that `main` lacks keeps its share of the budget, since the table may hold
             the top hits only. Set this if such rows are absent for reasons other than their result.
@@ -390,6 +441,10 @@ class Design(Printable):
         options.update(fdr=fdr, fwer=fwer, correction=correction, max_nulls=max_nulls)
         options.update(adaptive=adaptive, k=k, permutations=permutations)
         level, parts = take_level(options), self._parts
+        options = self._held({**options, "dependence": dependence}, *level)
+        dependence = str(options.pop("dependence"))
+        if isinstance(parts.model, TrialModel):
+            main = on_planned_sides(read_study(main), parts.model, self.ids)
         # What was not measured cannot be permuted, and so takes no share.
         drop_absent, given = drop_absent or dependence == "permutation", None
         if self.model == "evidence":
@@ -402,6 +457,8 @@ class Design(Printable):
         if isinstance(family.main, SubjectStudy):
             permuter = Permuter(family.main, family.place, rng, (executor, workers, progress))
             family.own = replace(family.own, permuter=permuter)
+        if dependence == "normal" and self.model != "trial":
+            options.setdefault("alternative", family.main.alternative)
         offered = curves.weightings(path_of(sizes), family.own.counted.sum(), family.listed)
         procedure = choose(*level, dependence, offered, **options)
         long = progress is not False and procedure.weighting.learns and len(sizes) > _LONG
@@ -415,6 +472,11 @@ class Design(Printable):
         worth = _with_average(self._parts.importance, rows)
         return OptimalSizes(given.curves.roc, given.importance() if worth is None else worth)
 
+    def _held(self, options: dict[str, Any], rate: str, q: float) -> dict[str, Any]:
+        if not frozen_in(self._parts.model):
+            return options
+        return held_to(self._parts, path_of(self.sizes), rate, q, options)
+
     def _for(self, family: Family) -> tuple[Curves, SizeFunction]:
         """Return the curves and sizes of a main study, which may have new rows or lack signs."""
         if family.rows.size == len(self) and (family.directed.all() or not self.directional):
@@ -424,9 +486,8 @@ class Design(Printable):
             return curves, OptimalSizes(
                 curves.roc, _with_average(self._parts.importance, family.rows)
             )
-        return curves, WeightedSizes(
-            pd.Series(_with_average(self._shares, family.rows), family.ids)
-        )
+        shares = np.append(self._shares, self._shares.mean())[family.rows]
+        return curves, fixed_shares(shares, family.ids, curves.roc)
 
     def _default_replicates(self, options: dict[str, Any]) -> None:
         if self.model == "evidence" and options.get("replicates") is None:
@@ -477,7 +538,9 @@ class Design(Printable):
         """
         options.update(coverage=coverage, correlation=correlation, doubt=doubt, rng=rng)
         self._default_replicates(options)
-        return forecast(self._curves, self.sizes, fdr=fdr, fwer=fwer, **options)
+        options.update(fdr=fdr, fwer=fwer)
+        options = self._held(options, *take_level(dict(options), default=("fdr", 0.05)))
+        return forecast(self._curves, self.sizes, **options)
 
     def compare(self, q: float = 0.05, **options: Any) -> Comparison:
         """Simulate the main study, and compare this design with BH, Šidák and Bonferroni.
@@ -493,7 +556,7 @@ class Design(Printable):
             limits = self._parts.limits
             options["sizes"] = self.allocate() if limits and q == limits.alpha else self.sizes
         self._default_replicates(options)
-        return compare(self._curves, q, **options)
+        return compare(self._curves, q, **self._held(options, "fwer", q))
 
     def plan(
         self,
@@ -526,6 +589,8 @@ class Design(Printable):
             Those of `optalloc.plan`, such as `fdr`, `fwer` and `rng`. `importance` replaces the
             design's own. With a pilot, `truth` is a function from n to the mean z-scores.
         """
+        if frozen_in(self._parts.model):
+            raise ValueError("this design is frozen at one sample size: plan from its endpoints")
         if isinstance(evidence := self._parts.model, EvidenceModel):
             evidence.require_curves(main_size=False)
         if (n_pilot := self._parts.n_pilot if n_pilot is None else n_pilot) is None:
@@ -544,6 +609,8 @@ class Design(Printable):
         options.update(power=power, discoveries=discoveries)
         growth = Growth(lambda n: self._curves_of(model.grown(n / reference)), unit)
         growth = model.search(growth, reference, options)
+        if isinstance(model, TrialModel):  # its effects hold at any n
+            return replace(plan(growth, **options), _origin=self._parts)
         return replace(plan(growth, **options), n_pilot=reference)
 
     def _content(self) -> dict[str, Any]:
@@ -596,6 +663,11 @@ class Design(Printable):
 
 def parts_of(design: Design) -> Parts:
     return design._parts
+
+
+def frozen_at(design: Design, allocation: Allocation) -> Design:
+    """Return the design with the shares, level and dependence of one of its allocations."""
+    return Design(allocation_parts(allocation, design._parts))
 
 
 def _importance(values: Values | None, ids: pd.Index) -> np.ndarray | None:

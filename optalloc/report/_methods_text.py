@@ -15,12 +15,14 @@ from optalloc.simulation import (
     Comparison,
     Forecast,
     Plan,
+    StepwisePlan,
     aim_of,
+    guarantee_of,
     predicted,
     procedure_of,
     setup_of,
 )
-from optalloc.sizes import Allocation, solution_of
+from optalloc.sizes import Allocation, law_of, solution_of
 
 _DIRECTIONAL = (
     "with a directional test, which splits each level unequally between the two tails as the "
@@ -73,6 +75,9 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
     if design is None:
         curves = allocation.roc._describe()
         text += f" on {hypotheses(len(allocation.roc))} (power curves: {curves})"
+    if (law := law_of(allocation)).name != "independent":
+        bounds = f", within constraints ({constraints})" if constraints else ""
+        return f"{text} shared out the level{bounds}. {law.claim(allocation.alpha)}"
     text += f" were chosen to maximise {aim} subject to 1 − ∏(1 − size) ≤ {allocation.alpha:.12g}"
     text += f" ({SIZES})" if allocation.objective == "total" else ""
     if constraints:
@@ -120,7 +125,7 @@ def _expected(forecast: Forecast, opening: str, assumed: str = "") -> str:
 def _comparison(comparison: Comparison, design: Design | None) -> str:
     table, setup = comparison.to_frame().set_index("method"), setup_of(comparison)
     sizes = f"The analyst supplied the tests' significance levels, or sizes ({setup.sizes})."
-    if design is not None and parts_of(design).limits:
+    if design is not None and (parts_of(design).limits or parts_of(design).shares is not None):
         sizes = fixed_shares(design)
     elif setup.optimal:
         sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({SIZES})."
@@ -152,6 +157,8 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
 
 
 def _plan(plan: Plan, design: Design | None) -> str:
+    if isinstance(plan, StepwisePlan):
+        return plan.protocol
     how = f"from {plan.replicates:,} simulated studies at each sample size"
     (procedure,) = setup_of(plan).procedures
     rule, baseline = _named(procedure), baseline_of(procedure)
@@ -179,7 +186,11 @@ def _plan(plan: Plan, design: Design | None) -> str:
         text += _expected(plan.forecast, f"At {plan.n:,} {plan.unit} we", plan.truth)
     if plan.chance is not None and not plan.assurance:
         text += f" The chance of reaching the target is then {plan.chance:.2f}."
-    if not plan.guaranteed:
+    if plan.holm_n is not None:
+        text += f" Holm's procedure needs about {plan.holm_n:,} if every effect is real."
+    if procedure.dependence.takes_correlation:
+        text += f" {guarantee_of(plan)}"
+    elif not plan.guaranteed:
         text += " Error control is not proven for either under the assumed correlation."
     return text + " These figures hold only as far as the assumed truth does."
 

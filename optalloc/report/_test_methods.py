@@ -86,6 +86,9 @@ def objective_of(objective: str, weighted: bool) -> str:
 
 
 def fixed_shares(design: Design) -> str:
+    facts = {fact[0]: fact[1] for fact in parts_of(design).facts}
+    if "frozen for" in facts:
+        return f"Each hypothesis had a fixed share of the error budget, {facts['shares']}."
     limits = parts_of(design).limits
     given = {
         "minimum sizes": limits.min_size is not None,
