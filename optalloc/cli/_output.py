@@ -82,6 +82,8 @@ class Output:
         self._json, self._verbose = options["as_json"], options["verbose"]
         self._sets = options.get("sets_output")
         others = (options.get(name) for name in ("design", "samples", "pilot_samples", "sets"))
+        matrix = options.get("correlation")
+        inputs += (matrix,) if isinstance(matrix, str) else ()
         sources = [path for path in (*inputs, *others) if path is not None]
         if sources.count("-") > 1:
             raise ValueError("only one table can come from standard input")
@@ -109,11 +111,13 @@ class Output:
         conditions: Conditions | None = None,
         table: Callable[[], pd.DataFrame] | None = None,
         sets: pd.DataFrame | None = None,
+        appendix: Sequence[str] = (),
     ) -> None:
         """Write the answer's table and its report, and print its summary or the `record`.
 
-        `context` is what led to the answer, and `facts` are added to its summary. The bounds for
-        `sets` are printed, unless they have a file.
+        `context` is what led to the answer, and `facts` are added to its summary. The blocks
+        of an `appendix` are printed after it, and so are the bounds for `sets` unless they have a
+        file.
         """
         self.inputs.warn_of_unused()
         if self._json:
@@ -159,6 +163,7 @@ class Output:
         _show_warnings()
         rest = [
             "\n".join(lines[cut:]),
+            *appendix,
             *(_details(answer, context, conditions) if self._verbose else []),
         ]
         if sets is not None and self._sets is None:

@@ -21,8 +21,8 @@ from optalloc.procedures import Decision, Procedure
 from optalloc.study import DESIGN_ROLES
 
 _CORRELATED = (
-    "Genes are not independent, but in simulations with real genes the error rate kept to about "
-    "its level. For a proof, use --dependence arbitrary."
+    "Genes are not independent. With real genes the error rate stayed near its level, but can pass "
+    "it a little if nothing is real. For a proof, use --dependence arbitrary."
 )
 
 
@@ -51,7 +51,7 @@ def tested(
         notes.append(("correlation", _CORRELATED))
     _warn_of_table(parts, family, given is not None and parts.importance is None)
     symmetric = evidence.test is not None and procedure.dependence.name != "permutation"
-    decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric))
+    decision.guarantee = decision.guarantee.also(*premises_for(family, symmetric), *model.premises)
     decision.guarantee = decision.guarantee.doubting(*doubts_about(family))
     notes += advice_on_absent(family)
     decision.account = account_of(family, given is not None)

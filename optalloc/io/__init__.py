@@ -6,7 +6,9 @@ from optalloc.io._progress import progress_bar
 from optalloc.io._write import check_destination, write_table
 from optalloc.io.columns._statistics import student_log_p
 from optalloc.io.readers._annotations import read_annotations
+from optalloc.io.readers._correlations import read_correlations
 from optalloc.io.readers._counts import Counts, read_counts
+from optalloc.io.readers._endpoints import Endpoints
 from optalloc.io.readers._measurements import Measurements, read_measurements
 from optalloc.io.readers._read import (
     ALTERNATIVES,

@@ -11,6 +11,7 @@ from optalloc.pilot._models import (
 )
 from optalloc.pilot._posterior import Posterior, scores_of_pilot
 from optalloc.pilot._sample_sizes import sample_sizes
+from optalloc.pilot._trial import TrialModel
 from optalloc.pilot._truth import Curves
 from optalloc.pilot._uncertain_truth import Correlation
 from optalloc.pilot.learning._annotations import binned
@@ -22,5 +23,5 @@ from optalloc.pilot.learning._weightings import FEWEST_TO_LEARN, FIXED_TRUST, Le
 #: All that a saved design may hold.
 MODELS: dict[str, type[Model]] = {
     **PILOT_MODELS,
-    **{model.name: model for model in (PlannedModel, PointsModel, EvidenceModel)},
+    **{model.name: model for model in (PlannedModel, PointsModel, EvidenceModel, TrialModel)},
 }

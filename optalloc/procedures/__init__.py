@@ -7,6 +7,7 @@ from optalloc.procedures._choose import (
     declared_options,
     dependence_for,
     given_options,
+    known_correlation,
     options_of,
     references,
     take_level,

@@ -10,17 +10,19 @@ from optalloc.design import Design, parts_of
 from optalloc.procedures import Procedure
 from optalloc.report._contents import Contents
 from optalloc.report._references import SIZES, baseline_of, cited_in
-from optalloc.report._test_methods import tested
+from optalloc.report._test_methods import fixed_shares, objective_of, tested
 from optalloc.simulation import (
     Comparison,
     Forecast,
     Plan,
+    StepwisePlan,
     aim_of,
+    guarantee_of,
     predicted,
     procedure_of,
     setup_of,
 )
-from optalloc.sizes import Allocation, solution_of
+from optalloc.sizes import Allocation, law_of, solution_of
 
 _DIRECTIONAL = (
     "with a directional test, which splits each level unequally between the two tails as the "
@@ -31,7 +33,14 @@ _DIRECTIONAL = (
 def methods(contents: Contents) -> tuple[list[str], list[str]]:
     """Return the paragraphs, and the works that they cite."""
     design, paragraphs = contents.design, [tested(x, contents.design) for x in contents.tests]
-    if contents.forecasts or contents.comparisons or contents.plans or not contents.tests:
+    constrained = [x for x in contents.allocations if solution_of(x)[2]]
+    if (
+        contents.forecasts
+        or contents.comparisons
+        or contents.plans
+        or constrained
+        or not paragraphs
+    ):
         opening = [f"Calculations used the Python package optalloc {__version__}."]
         if design is not None:
             opening += _design(design, contents)
@@ -59,19 +68,16 @@ def _design(design: Design, contents: Contents) -> list[str]:
     return text
 
 
-def _aim(objective: str, weighted: bool) -> str:
-    if objective == "maxmin":
-        return "the least ratio of power to importance" if weighted else "the least power"
-    return "the expected number of discoveries" + (", weighted by importance," if weighted else "")
-
-
 def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> str:
     problem, _, constraints = solution_of(allocation)
-    aim = _aim(allocation.objective, problem.importance is not None)
+    aim = objective_of(allocation.objective, problem.importance is not None)
     text = "Per-hypothesis significance levels (sizes) for optalloc single step"
     if design is None:
         curves = allocation.roc._describe()
         text += f" on {hypotheses(len(allocation.roc))} (power curves: {curves})"
+    if (law := law_of(allocation)).name != "independent":
+        bounds = f", within constraints ({constraints})" if constraints else ""
+        return f"{text} shared out the level{bounds}. {law.claim(allocation.alpha)}"
     text += f" were chosen to maximise {aim} subject to 1 − ∏(1 − size) ≤ {allocation.alpha:.12g}"
     text += f" ({SIZES})" if allocation.objective == "total" else ""
     if constraints:
@@ -82,24 +88,6 @@ def _allocation(allocation: Allocation, design: Design | None, learns: bool) -> 
         text += ". These are the sizes before any learning"
     if design is not None and design.directional:
         text += f". They are for use {_DIRECTIONAL}"
-    return text + "."
-
-
-def _fixed_shares(design: Design) -> str:
-    limits = parts_of(design).limits
-    given = {
-        "minimum sizes": limits.min_size is not None,
-        "maximum sizes": limits.max_size is not None,
-        "minimum powers": limits.min_power is not None,
-        "budgets for groups": bool(limits.group_budgets),
-    }
-    aim = _aim(limits.objective, parts_of(design).importance is not None)
-    text = (
-        "Each hypothesis had a fixed share of the error budget, that of the single-step sizes "
-        f"chosen to maximise {aim} at level {limits.alpha:.12g}"
-    )
-    if named := [name for name, present in given.items() if present]:
-        text += f" under constraints ({', '.join(named)}), which do not bind stepwise thresholds"
     return text + "."
 
 
@@ -137,8 +125,8 @@ def _expected(forecast: Forecast, opening: str, assumed: str = "") -> str:
 def _comparison(comparison: Comparison, design: Design | None) -> str:
     table, setup = comparison.to_frame().set_index("method"), setup_of(comparison)
     sizes = f"The analyst supplied the tests' significance levels, or sizes ({setup.sizes})."
-    if design is not None and parts_of(design).limits:
-        sizes = _fixed_shares(design)
+    if design is not None and (parts_of(design).limits or parts_of(design).shares is not None):
+        sizes = fixed_shares(design)
     elif setup.optimal:
         sizes = f"The tests' significance levels (sizes) were the power-optimal ones ({SIZES})."
     text = (
@@ -169,6 +157,8 @@ def _comparison(comparison: Comparison, design: Design | None) -> str:
 
 
 def _plan(plan: Plan, design: Design | None) -> str:
+    if isinstance(plan, StepwisePlan):
+        return plan.protocol
     how = f"from {plan.replicates:,} simulated studies at each sample size"
     (procedure,) = setup_of(plan).procedures
     rule, baseline = _named(procedure), baseline_of(procedure)
@@ -196,7 +186,11 @@ def _plan(plan: Plan, design: Design | None) -> str:
         text += _expected(plan.forecast, f"At {plan.n:,} {plan.unit} we", plan.truth)
     if plan.chance is not None and not plan.assurance:
         text += f" The chance of reaching the target is then {plan.chance:.2f}."
-    if not plan.guaranteed:
+    if plan.holm_n is not None:
+        text += f" Holm's procedure needs about {plan.holm_n:,} if every effect is real."
+    if procedure.dependence.takes_correlation:
+        text += f" {guarantee_of(plan)}"
+    elif not plan.guaranteed:
         text += " Error control is not proven for either under the assumed correlation."
     return text + " These figures hold only as far as the assumed truth does."
 
