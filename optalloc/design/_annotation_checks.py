@@ -1,4 +1,4 @@
-"""Whether an annotation is the study's own result under another name."""
+"""Whether a piece of evidence is the study's own result under another name."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from optalloc._inputs import Floats, Ints, warn
+from optalloc._inputs import Bools, Floats, Ints, warn
 from optalloc._numerics import totals
 from optalloc.pilot import binned
 from optalloc.study import Annotation, Study
@@ -19,6 +19,8 @@ _SAMPLE = 20_000
 _SAME, _FOLLOWS = 0.95, 0.25
 #: A class of this many rows without one large p-value was hardly named without seeing them.
 _PURE_CLASS = 20
+#: Fewer rows than this could be the best ones by chance, or by real prior knowledge.
+_FEWEST_ROWS = 10
 
 
 def _explained(bins: Ints, values: Floats) -> float:
@@ -33,8 +35,21 @@ def _explained(bins: Ints, values: Floats) -> float:
     return 1 - (1 - share) * (rows - 1) / (rows - groups)
 
 
+def require_blind_coverage(name: str, present: Bools, p: Floats) -> None:
+    """Refuse evidence that was looked up for the best results only, since that alone marks them."""
+    have, lack = p[present], p[~present]
+    if have.size < _FEWEST_ROWS or lack.size < max(_FEWEST_ROWS, have.size / 4):
+        return
+    if np.count_nonzero(lack <= np.quantile(have, 0.95)) <= 0.05 * have.size:
+        raise ValueError(
+            f"{name} covers just the {have.size:,} rows with the smallest p-values, so they seem "
+            "to have been chosen by the study's own result. That would void the guarantee: give "
+            "it for every hypothesis that it knows of, or leave it out"
+        )
+
+
 def is_suspect(name: str, values: Annotation, study: Study) -> bool:
-    """Refuse an annotation that is the result itself, and warn of one that may follow from it."""
+    """Refuse a column that is the result itself, and warn of one that may follow from it."""
     tested = np.flatnonzero(~np.isnan(study.pvalues))
     tested = tested[:: 1 + tested.size // _SAMPLE]
     bins, p = binned(values[tested]).bin, study.pvalues[tested]
@@ -43,7 +58,7 @@ def is_suspect(name: str, values: Annotation, study: Study) -> bool:
     flagged = np.count_nonzero(rows) <= 5 and rows[pure].sum() >= _PURE_CLASS and large.any()
     if _explained(bins, p) > _SAME or (flagged and p[pure[bins]].max() < p[~pure[bins]].min()):
         raise ValueError(
-            f"the annotation {name!r} all but gives the p-values, so it seems to be the study's "
+            f"{name} all but gives the p-values, so it seems to be the study's "
             "own result. Weighting by it would void the guarantee: leave it out"
         )
     follows = _explained(bins[large], p[large]) > _FOLLOWS
@@ -54,7 +69,7 @@ def is_suspect(name: str, values: Annotation, study: Study) -> bool:
     if flagged or follows:
         sign = "one of its classes has only small p-values"
         warn(
-            f"the annotation {name!r} may depend on the study's own result: "
+            f"{name} may depend on the study's own result: "
             f"{sign if flagged else 'it follows the effects, or even the large p-values'}. If it "
             "was computed with the outcome, as an effect is, the guarantee is void: leave it out"
         )

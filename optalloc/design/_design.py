@@ -299,7 +299,7 @@ class Design(Printable):
 
     def _curves_of(self, model: Model) -> Curves:
         curves = model.curves(np.arange(len(self)), np.ones(len(self), bool), self.ids)
-        alleles = self._parts.effect_alleles is not None
+        alleles = self._parts.effect_alleles
         return replace(
             curves, correlation=Correlation.of(self._parts.correlation, self.ids, alleles)
         )
@@ -350,7 +350,8 @@ class Design(Printable):
         if frozen_in(self._parts.model):
             raise ValueError("the design's shares are frozen, so it takes no more constraints")
         limits = self._parts.limits.updated(self.ids, alpha, **constraints)
-        if limits and self.model == "evidence":
+        if limits and isinstance(self._parts.model, EvidenceModel):
+            self._parts.model.require_curves()
             # Constrained shares cannot be learned, so each keeps half of an equal one, as a hedge.
             cap = np.inf if limits.max_size is None else limits.max_size
             limits = limits.updated(
@@ -469,8 +470,7 @@ class Design(Printable):
         rows, ids = given.family.rows, given.family.ids
         if self._shares is not None:
             return WeightedSizes(pd.Series(_with_average(self._shares, rows), ids))
-        worth = _with_average(self._parts.importance, rows)
-        return OptimalSizes(given.curves.roc, given.importance() if worth is None else worth)
+        return OptimalSizes(given.curves.roc, given.importance)
 
     def _held(self, options: dict[str, Any], rate: str, q: float) -> dict[str, Any]:
         if not frozen_in(self._parts.model):

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from optalloc._inputs import like, per_row
 from optalloc.design._design import Design
 from optalloc.design._evidence import as_list, is_table
 from optalloc.design._study_result import StudyResult
@@ -44,8 +42,9 @@ def discover(
     annotations : sequence, optional
         What is known of each hypothesis without looking at the outcome, as numbers or classes.
         Each item is the name of a column of `main`, or a table or Series by id. A table gives all
-        its columns, unless some of them are named too. The default is the columns of `main` that
-        are known to be safe, such as DESeq2's `baseMean`; ``[]`` means none.
+        its columns, unless some of them are named too. A Series whose index is the row numbers
+        goes by row, so give an index of numeric ids a name. The default is the columns of `main`
+        that are known to be safe, such as DESeq2's `baseMean`; ``[]`` means none.
     fdr, fwer : float
         The level; give exactly one.
     blocks : str, table, pandas.Series or False, optional
@@ -76,8 +75,7 @@ def discover(
     names = [x for x in (*own, blocks, importance) if isinstance(x, str) and not is_table(x)]
     study = read_annotated(main, names)
     if isinstance(importance, str) and not is_table(importance):
-        worth = per_row(extras_of(study).columns[importance], "importance", study.ids)
-        study, importance = replace(study, importance=worth), None
+        importance = np.asarray(extras_of(study).columns[importance])
     design = Design.from_evidence(
         pilots,
         None if annotations is None else [_by_id(item, study, main) for item in items],
@@ -88,14 +86,17 @@ def discover(
 
 
 def _by_id(values: Any, study: Study, main: Any) -> Any:
-    """Label values that are in the order of the main study's rows, as its frame's columns are."""
+    """Label by id whatever comes by row of the main study, as the columns of its frame do."""
+    frame = main if isinstance(main, pd.DataFrame) and len(main) == len(study) else None
+    if isinstance(values, pd.DataFrame) and frame is not None:
+        own_columns = values.columns.isin(frame.columns).all()
+        values = dict(values) if own_columns and study.columns.get("id") not in values else values
     if isinstance(values, Mapping) and not all(map(np.isscalar, values.values())):
         return {name: _by_id(column, study, main) for name, column in values.items()}
     if isinstance(values, pd.Series):
-        own = main.index if isinstance(main, pd.DataFrame) else pd.RangeIndex(len(study))
-        by_row = values.index.equals(own) and len(values) == len(study)
-        by_id = by_row and like(values.index, study.ids).isin(study.ids).all()
-        return values.set_axis(study.ids) if by_row and not by_id else values
+        return _series_by_id(values, study, frame)
+    if hasattr(values, "to_arrow") and not hasattr(values, "columns"):  # a polars Series
+        return _by_id(values.to_numpy(), study, main).rename(values.name or None)
     if not isinstance(values, np.ndarray | list | tuple | pd.Categorical):
         return values
     if len(values) != len(study):
@@ -103,4 +104,19 @@ def _by_id(values: Any, study: Study, main: Any) -> Any:
             f"{len(values):,} values were given for the {len(study):,} rows of {study.source}: "
             "give one for each row, or a Series by id"
         )
+    if study.family_size or study.selection:
+        raise ValueError(
+            f"{study.source} holds the top rows only, so a value for each of its rows would mark "
+            "them out: give a Series by id, for every hypothesis that was tested"
+        )
     return pd.Series(values, study.ids)
+
+
+def _series_by_id(values: pd.Series, study: Study, frame: pd.DataFrame | None) -> pd.Series:
+    """Whole numbers in an index without a name are the frame's row labels, and not ids."""
+    if values.index.name is not None or values.index.inferred_type != "integer":
+        return values
+    if frame is not None and frame.index.is_unique and values.index.isin(frame.index).all():
+        return values.set_axis(study.ids[frame.index.get_indexer(values.index)])
+    in_order = values.index.equals(pd.RangeIndex(len(study)) if frame is None else frame.index)
+    return values.set_axis(study.ids) if in_order else values

@@ -144,6 +144,7 @@ def _as_table(item: Any, purpose: str) -> pd.DataFrame:
         return pd.concat([_as_table(pd.Series(x).rename(n), n) for n, x in item.items()], axis=1)
     if isinstance(item, Mapping | pd.Series):
         series = pd.Series(item)
+        series = series.astype(float) if series.dtype == bool else series
         item = {"id": series.index, purpose if series.name is None else series.name: series.array}
         return read_annotations(pd.DataFrame(item))
     if isinstance(item, np.ndarray | list | tuple):

@@ -27,11 +27,13 @@ class Family:
     Last come those that neither lists, if the main study states the size of its family.
     """
 
-    def __init__(self, parts: Parts, main: Study, drop_absent: bool) -> None:
+    def __init__(
+        self, parts: Parts, main: Study, drop_absent: bool, disjoint: bool = False
+    ) -> None:
         if main.expected_z is not None:
             raise ValueError(f"{main.source} is a planning table: a main study needs results")
         ids, posterior = parts.ids, parts.model.posterior
-        joined = join(ids, parts.effect_alleles, parts.other_alleles, main, disjoint=not len(ids))
+        joined = join(ids, parts.effect_alleles, parts.other_alleles, main, disjoint)
         if parts.subjects is not None and isinstance(main, SubjectStudy):
             parts.subjects.check(ids, main)
         self.main, self.joined, self.drop_absent = main, joined, drop_absent

@@ -98,6 +98,6 @@ def _warn_of_table(parts: Parts, family: Family, own_importance: bool) -> None:
             given[shared], used[family.joined.position[shared]], equal_nan=True
         ):
             warn(
-                f"the column {main.columns[role]!r} of {main.source} has no effect: it is "
-                "part of the design, and must be given when that is made"
+                f"the column {main.columns.get(role, role)!r} of {main.source} has no effect: it "
+                "is part of the design, and must be given when that is made"
             )

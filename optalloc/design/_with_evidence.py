@@ -10,18 +10,29 @@ import numpy as np
 import pandas as pd
 
 from optalloc._inputs import Floats, a_few, as_weights, warn
-from optalloc.design._annotation_checks import is_suspect
+from optalloc.design._annotation_checks import is_suspect, require_blind_coverage
 from optalloc.design._evidence import check_subjects, scores_on
 from optalloc.design._family import Family
 from optalloc.design._saved import Parts
 from optalloc.io import read_annotated
-from optalloc.pilot import Agreement, Estimate, EvidenceModel, agreement, require_separate
+from optalloc.pilot import (
+    Agreement,
+    Estimate,
+    EvidenceModel,
+    agreement,
+    are_variants,
+    require_separate,
+)
 from optalloc.procedures import Decision
 from optalloc.study import Annotation, extras_of
 
 _NO_EVIDENCE = (
     "None, so this is the baseline's own answer. An earlier study of the same question (--pilot) "
     "would help, and so would a column that predicts power, such as a mean count (--annotation)."
+)
+_UNBLOCKED = (
+    "These seem to be genetic variants. If neighbours are linked, the error rate can pass its "
+    "level: give a column of chromosomes or regions (--blocks)."
 )
 _FAMILYWISE = re.compile("bonf|holm|fwer|sidak", re.IGNORECASE)
 #: Below this weight, a pilot is said to have been of no use.
@@ -49,7 +60,13 @@ class WithEvidence:
         self.premises, self.doubts = list[str](), list[str]()
         # The family is the table's rows, as for BH, unless those were chosen by their results.
         self._whole = drop_absent or not (main.family_size or main.selection)
-        family = self.family = Family(parts, main, self._whole)
+        family = self.family = Family(parts, main, self._whole, disjoint=True)
+        if len(parts.ids) and family.new == len(main):
+            raise ValueError(
+                f"{main.source} has no id in common with the pilots or annotations: it has "
+                f"{a_few(main.ids[:3])}, and they have {a_few(parts.ids[:3])}. All must use the "
+                "same kind of id; columns={'id': HEADER} (--column id=HEADER) chooses another"
+            )
         position = family.joined.position
         self._pilot_z = [
             np.append(scores_on(x, len(parts.ids)), np.nan)[position] for x in model.pilots
@@ -68,13 +85,27 @@ class WithEvidence:
             curves, annotations=annotations, blocks=curves.blocks or self._blocks()
         )
         self._by_row = {name: values[family.place] for name, values in annotations.items()}
-        for name, values in self._by_row.items():
-            if pd.isna(values).all():
-                warn(f"the annotation {name!r} has no value for any row of {main.source}")
-            elif is_suspect(name, values, main):
-                self.doubts.append(
-                    f"{name!r} is independent of the result, which it seems not to be"
-                )
+        self.importance = self._importance(parts)
+        self._check()
+
+    def _check(self) -> None:
+        """Look for any sign that the evidence was made from the main study's own results."""
+        own, main, curves = self.family.own, self._main, self.curves
+        columns = {f"the annotation {name!r}": x for name, x in curves.annotations.items()}
+        scores = () if curves.pilots is None else curves.pilots.z
+        pilots = dict(zip((pilot.name for pilot in self._model.pilots), scores, strict=False))
+        for name, values in (*pilots.items(), *columns.items()):
+            require_blind_coverage(name, pd.notna(values)[own.counted], own.p[own.counted])
+        if pilots or self._model.annotations:
+            self.premises.append("the rows that have evidence were not chosen by their results")
+        if self.importance is not None:
+            columns["the importance"] = self.importance
+            self.premises.append("each importance was fixed without seeing the result")
+        for name, values in columns.items():
+            if pd.isna(by_row := values[self.family.place]).all():
+                warn(f"{name} has no value for any row of {main.source}")
+            elif is_suspect(name, by_row, main):
+                self.doubts.append(f"{name} is independent of the result, which it seems not to be")
 
     def _on_family(self, values: Annotation) -> Annotation:
         if isinstance(values, pd.Categorical):
@@ -97,20 +128,26 @@ class WithEvidence:
         if not (name and isinstance(name, str)):
             return None
         blocks = pd.Categorical(self._on_family(self._extras.columns[name]))
-        if asked is None and len(blocks.categories) < 2:
-            self._notes.append("There is one chromosome, so linked variants may teach each other.")
-            return None
         if not self._whole:
             self._notes.append(f"{name!r} gives no blocks, since only the top rows have values.")
             return None
         return name, blocks
 
-    def importance(self) -> Floats | None:
-        """Return the main table's own importance, on the family."""
-        if (given := self._main.importance) is None or not self._whole:
+    def _importance(self, parts: Parts) -> Floats | None:
+        """Return the design's importance on the family, or else the main table's own."""
+        family, own = self.family, self._main.importance
+        if parts.importance is not None:
+            worth = np.append(parts.importance, parts.importance.mean())[family.rows]
+            if np.ptp(parts.importance) and not np.ptp(worth[family.place]):
+                warn(
+                    f"the importance is the same in every row of {self._main.source}: check its ids"
+                )
+            return worth
+        if own is not None and not self._whole:
+            warn("the column of importance is not used, since only the top rows have values")
+        if own is None or not self._whole:
             return None
-        self.premises.append("each importance was fixed without seeing the result")
-        return self.family.spread(as_weights(given, "importance", self._main.ids), 0.0)
+        return family.spread(as_weights(own, "importance", self._main.ids), 0.0)
 
     @property
     def pilot_z(self) -> Floats | None:
@@ -132,7 +169,9 @@ class WithEvidence:
     def used(self, decision: Decision) -> Used:
         """Add to a decision's notes what each piece of evidence did, and return that as data."""
         estimate, weighting = decision.shares.estimate, decision.procedure.weighting
-        rows = self._pilot_rows(estimate, weighting.gives_weights)
+        # A hedge lets the pilots direct half of the budget, and constraints all that is not fixed.
+        directed = 1.0 if weighting.sizes.roc is None else 0.5 if weighting.gives_weights else 0.0
+        rows = self._pilot_rows(estimate, directed)
         for i, (name, values) in enumerate(self._by_row.items()):
             use = 0.0 if estimate is None else estimate.use_of(i)
             verdict = "used" if use > 0.5 else "used in part" if use else "of no use"
@@ -149,6 +188,8 @@ class WithEvidence:
             notes.append(("weights", decision.procedure.fallback))
         if estimate is not None and self.curves.blocks is not None:
             notes.append(("blocks", f"each {self.curves.blocks[0]!r} is kept whole in one fold"))
+        elif estimate is not None and are_variants(self._main.ids, self._main.effect_alleles):
+            notes.append(("caution", _UNBLOCKED))
         notes += [("note", note) for note in self._notes]
         if own := self._own_adjusted(decision):
             name, found = own
@@ -159,12 +200,11 @@ class WithEvidence:
             )
         return Used(table, self._by_row, own)
 
-    def _pilot_rows(self, estimate: Estimate | None, weighted: bool) -> list[tuple[Any, ...]]:
+    def _pilot_rows(self, estimate: Estimate | None, directed: float) -> list[tuple[Any, ...]]:
         if self.curves.pilots is None or self.curves.blend is None:
             return []
-        # A hedge lets the pilots direct half of the budget.
         blend, strong = self.curves.blend, np.zeros(self.curves.blend.size)
-        weights = blend / blend.sum() / 2 if weighted else np.zeros(blend.size)
+        weights = directed * blend / blend.sum()
         if estimate is not None:
             weights, strong = estimate.pilot_weights, estimate.strength_weights(len(self._by_row))
         rows = []
@@ -180,7 +220,7 @@ class WithEvidence:
             if weight < _USED and strength > 0.1:
                 verdict = "used only for the strength of its results"
             if estimate is None:
-                verdict = "followed without a check" if weighted else "not used"
+                verdict = "followed without a check" if directed else "not used"
             if found.verdict == "reversed":
                 verdict = "seems reversed"
                 warn(f"{pilot.name}: {found.message}")

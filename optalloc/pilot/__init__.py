@@ -13,7 +13,7 @@ from optalloc.pilot._posterior import Posterior, scores_of_pilot
 from optalloc.pilot._sample_sizes import sample_sizes
 from optalloc.pilot._trial import TrialModel
 from optalloc.pilot._truth import Curves
-from optalloc.pilot._uncertain_truth import Correlation
+from optalloc.pilot._uncertain_truth import Correlation, are_variants
 from optalloc.pilot.learning._annotations import binned
 from optalloc.pilot.learning._estimate import Estimate
 from optalloc.pilot.learning._folds import folds_of

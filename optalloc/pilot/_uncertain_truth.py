@@ -24,6 +24,11 @@ _USUAL_CORRELATION, _LINKED_VARIANTS, _LEAST_LINKAGE = 0.2, 20, 0.01
 _VARIANT = r"(?i)rs\d+|(chr)?(\d\d?|[xy])[:_]\d{3,}"
 
 
+def are_variants(ids: pd.Index, alleles: pd.Index | None) -> bool:
+    """Tell whether some hypotheses seem to be genetic variants."""
+    return alleles is not None or ids[:: len(ids) // 100 + 1].str.match(_VARIANT).mean() > 0.5
+
+
 class Correlation(NamedTuple):
     """The root mean square correlation between tests, and where that figure comes from."""
 
@@ -31,11 +36,11 @@ class Correlation(NamedTuple):
     source: str = "as is usual in expression data"
 
     @classmethod
-    def of(cls, estimate: float | None, ids: pd.Index, alleles: bool) -> Correlation:
+    def of(cls, estimate: float | None, ids: pd.Index, alleles: pd.Index | None) -> Correlation:
         """Return the estimate from a pilot's subjects, or else what suits the kind of data."""
         if estimate is not None:
             return cls(estimate, "as estimated from the pilot's subjects")
-        if alleles or ids[:: len(ids) // 100 + 1].str.match(_VARIANT).mean() > 0.5:
+        if are_variants(ids, alleles):
             # Each variant is tied to a few neighbours, and to none of the rest.
             linkage = np.clip(np.sqrt(_LINKED_VARIANTS / len(ids)), _LEAST_LINKAGE, cls().value)
             return cls(float(linkage), "as is usual for this many genetic variants")

@@ -232,6 +232,7 @@ def analyse(
         _values=values,
         _layout=layout,
         _read=tuple(read),
-        _extras=_overall(values),
+        # If a null feature's spread may differ between the groups, neither is independent of its t.
+        _extras=Extras() if test == "welch" else _overall(values),
         **origin,
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from click.testing import CliRunner
 from scipy import stats
@@ -91,6 +92,37 @@ def test_an_annotation_that_follows_the_result_qualifies_the_guarantee(values):
     assert "which it seems not to be" in result.guarantee
 
 
+@pytest.mark.parametrize("whole", [True, False])
+def test_evidence_on_the_hits_alone_is_refused(whole):
+    top = np.argsort(P)[:60]
+    main = BARE if whole else oa.read_study(BARE.iloc[top], family_size=600)
+    for evidence in ([PILOTS[0].iloc[top]], []), ([], [MAIN[["id", "noise"]].iloc[top]]):
+        with pytest.raises(ValueError, match="covers just the 60 rows with the smallest"):
+            oa.discover(main, *evidence, fdr=0.05)
+
+
+def test_importance_is_checked_and_never_ignored_in_silence():
+    worth, top = np.resize([0.0, 1, 2], 600), P < 0.2
+    for main, importance, warning in [
+        (BARE, BARE["effect"].abs(), "the importance may depend on the study's own result"),
+        (BARE, pd.Series(worth, "x" + BARE["id"]), "check its ids"),
+        (oa.read_study(BARE.assign(importance=worth)[top], family_size=600), None, "is not used"),
+    ]:
+        with pytest.warns(oa.OptallocWarning, match=warning):
+            oa.discover(main, PILOTS[:1], importance=importance, fdr=0.05)
+    with pytest.warns(oa.OptallocWarning, match="'importance' of pilot 1 has no effect"):
+        result = oa.discover(BARE, [PILOTS[0].assign(importance=1)], importance=worth > 0, fdr=0.05)
+    assert not result.weights[worth == 0].any()
+
+
+def test_a_column_of_the_frame_goes_by_row_even_if_the_ids_are_numbers():
+    main = MAIN.assign(id=np.random.default_rng(0).permutation(600))
+    expected = adjusted(main, [], ["depth"])
+    named = main.set_index("id")["depth"].sort_index()
+    for column in main["depth"].sort_values(), main[["depth"]], named, pl.Series(main["depth"]):
+        np.testing.assert_allclose(adjusted(main, [], [column]), expected)
+
+
 def test_a_study_may_not_serve_twice():
     z = oa.read_study(MAIN).z + 0.15 * np.random.default_rng(0).normal(size=len(MAIN))
     for pilots, fault in [
@@ -130,7 +162,8 @@ def test_alleles_align_each_pilot_and_chromosomes_make_the_folds():
     main, *pilots = map(variants, [BARE, *PILOTS], swaps)
     expected = adjusted(BARE, PILOTS, blocks=np.arange(600) // 30 + 1)
     np.testing.assert_allclose(adjusted(main, pilots), expected)
-    assert not np.allclose(adjusted(main, pilots, blocks=False), expected)
+    assert "seem to be genetic variants" in words(oa.discover(main, pilots, blocks=False, fdr=0.05))
+    assert "from a single block" in words(oa.discover(main.assign(chr=6), pilots, fdr=0.05))
 
 
 def test_importance_draws_the_budget():
@@ -146,6 +179,7 @@ def test_subjects_bring_annotations_and_can_be_permuted():
     pilot, main = (read(cohort(seed=seed, m=90)) for seed in (0, 1))
     learned = oa.discover(main, [pilot], fdr=0.05)
     assert learned.evidence["name"].tolist()[1:] == ["overall mean", "overall variance"]
+    assert oa.discover(read(cohort(m=90), test="welch"), fdr=0.05).evidence.empty
     permuted = oa.discover(
         main, [pilot], fwer=0.1, dependence="permutation", permutations=300, rng=0
     )
@@ -218,6 +252,9 @@ def test_constraints_fix_the_shares_above_a_floor():
     assert result.weights["g0"] > 100
     assert result.weights.min() > 0.48
     assert "not learned under constraints" in words(result)
+    assert result.evidence["weight"].tolist() == [0.5, 0.5]
+    with pytest.raises(ValueError, match="lacks a pilot"):
+        oa.Design.from_evidence().constrain(max_size=0.1)
 
 
 def test_the_command_line_freezes_tests_and_reports(tmp_path, monkeypatch):
