@@ -157,7 +157,10 @@ def test_learned_trust_is_simulated():
 
 def test_the_correlation_suits_the_data(tmp_path):
     genes, variants = (pd.Index([f"{x}{i}" for i in range(8000)]) for x in ("g", "rs"))
-    found = [Correlation.of(None, *case).value for case in [(genes, 0), (genes, 1), (variants, 0)]]
+    found = [
+        Correlation.of(None, *case).value
+        for case in [(genes, None), (genes, genes), (variants, None)]
+    ]
     assert found == pytest.approx([0.2, 0.05, 0.05])
     rng = np.random.default_rng(0)
     subjects = pd.DataFrame(rng.normal(size=(40, 6)) + rng.normal(size=(40, 1))).add_prefix("x")

@@ -23,6 +23,11 @@ def read_annotations(source: Any, decimal: str | None = None, **opening: Any) ->
         rows.parse([], decimal)
         naming = {*rows.used.get("id", "").split("+"), *map(table.name, table.labels)}
         others = [i for i in rows.columns if rows.name(i) not in naming]
-        if not others:
+        found = {rows.name(i): annotation_in(rows, i) for i in others}
+        # A separator at the end of each line makes a column with no name and no values.
+        for i in others:
+            if not table.headers[i] and pd.isna(found[rows.name(i)]).all():
+                del found[rows.name(i)]
+        if not found:
             raise ValueError("a table of annotations needs a column beside the ids")
-        return pd.DataFrame({rows.name(i): annotation_in(rows, i) for i in others}, ids)
+        return pd.DataFrame(found, ids)
