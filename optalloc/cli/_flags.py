@@ -17,12 +17,12 @@ _RULE = "The rule"
 #: The help lists flags under these headings, in this order. The rest belong to the rule.
 _HEADINGS = {
     "Everyday": "design pilot annotation fdr fwer fdp q n_pilot n_main trust power discoveries "
-    "assurance per_group save output folder report as_json verbose help_all",
+    "assurance save output folder report as_json verbose help_all",
     _RULE: "",
     "Sets": "sets sets_output",
     "The evidence": "no_annotations block_names n_pilots n_planned",
     "The design": "scale model directional fit alpha min_size max_size min_power group_budget "
-    "objective solver",
+    "objective solver per_group",
     "The simulation": "coverage doubt max_n null_fraction blocks replicates",
     "Tables of 2 × 2 counts": "odds_ratio randomize",
     "Reading a table": "column where alternative sheet encoding decimal level cases controls "

@@ -34,7 +34,7 @@ LINES = [
     "plan trial.csv --stepwise --replicates 200 --max-n 400 --fwer 0.025",
     "allocate trial.csv --n-main 300 --dependence normal --correlation 0.3",
     f"plan --design planned.json --n-pilot 100 --power 0.5 --null-fraction 0.1 --max-n 300 {QUICK}",
-    "discover second.csv --outcome group --case ill --fdp 0.3 --permutations 50 --sets sets.gmt",
+    "discover second.csv --outcome group --case ill --fdp 0.1 --permutations 50 --sets sets.gmt",
     "discover main.csv --pilot pilot.csv --annotation arm --fdr 0.05",
     "discover main.csv --design evidence.json --fwer 0.05",
 ]
