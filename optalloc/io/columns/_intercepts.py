@@ -15,6 +15,8 @@ from optalloc.io.sources._cell_values import as_text, matches
 _INTERCEPT = r"(^|[^\pL])((?i:intercept|intrcpt)|\(Constant\)|const)($|[^\pL])|(^|[^\pL])_cons$"
 #: An outcome or a condition may be called Constant, but a term is not.
 _CONSTANT = "|^(?i:constant)$"
+#: Every intercept holds this. It compiles much faster than a pattern for any letter.
+_HINT = "(?i)inte?rce?pt|cons"
 _ONE_WORD = r"^\PL*\pL+\PL*$"
 #: So many rows are searched at each end, since an even sample can miss every second row.
 _ENDS = 500
@@ -31,8 +33,8 @@ def drop_intercepts(rows: Rows, positions: list[int]) -> None:
             continue
         pattern = _INTERCEPT + _CONSTANT if is_term(name) else _INTERCEPT
         spread = column.take(np.arange(0, len(rows), rows.sample.step))
-        parts = (column[:_ENDS], spread, column[-_ENDS:])
-        if not any(matches(as_text(part), pattern).any() for part in parts):
+        parts = [as_text(part) for part in (column[:_ENDS], spread, column[-_ENDS:])]
+        if not any(matches(x, _HINT).any() and matches(x, pattern).any() for x in parts):
             continue
         found = matches(as_text(column), pattern)
         lone = found.sum() == 1 and not matches(as_text(column.filter(found)), _ONE_WORD).all()

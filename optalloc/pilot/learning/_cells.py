@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,15 @@ from optalloc.pilot.learning._annotations import Binned
 from optalloc.pilot.learning._density import mixture, tail_sizes
 from optalloc.pilot.learning._tilts import Prediction, Tilts
 from optalloc.procedures import ErrorRate
+
+
+class _Groups(NamedTuple):
+    """Cells that get the same sizes: each cell's group, and one example of each group."""
+
+    of: Ints
+    example: Ints
+    log_worth: Floats
+    members: Floats
 
 
 class Cells:
@@ -52,6 +62,7 @@ class Cells:
         self.stratum, self.members = prediction.stratum[self.curve], totals(self.of, at_stake)
         self.annotations = [x._replace(bin=x.bin[example]) for x in annotations]
         self._rows, self._log_worth = np.bincount(self.of).astype(float), totals(self.of, log_worth)
+        self._by_kind = self._grouped(self._kind)
         counts = totals(self.curve, self.members)
         self.tilts = [Tilts(x, prediction.stratum, counts, c) for x in prediction.chances]
 
@@ -59,13 +70,18 @@ class Cells:
         self, tilts: Tilts, trust: float, share: Floats, error: float, rate: ErrorRate
     ) -> Floats:
         """Return the best sizes by cell and tail, given each cell's share beyond the cut."""
-        share_of, shares = pd.factorize(share)
-        group, keys = pd.factorize(self._kind * shares.size + share_of)
-        example = _examples(group, keys.size)
-        g = mixture(share[example], error, self._c)
-        ratio = tilts.ratio(self.curve[example], g, trust)
-        log_worth = totals(group, self._log_worth) / totals(group, self._rows)
-        return tail_sizes(ratio, log_worth, totals(group, self.members), self._c, rate)[group]
+        groups = self._by_kind
+        if (share[groups.example][groups.of] != share).any():
+            share_of, shares = pd.factorize(share)
+            groups = self._grouped(self._kind * shares.size + share_of)
+        g = mixture(share[groups.example], error, self._c)
+        ratio = tilts.ratio(self.curve[groups.example], g, trust)
+        return tail_sizes(ratio, groups.log_worth, groups.members, self._c, rate)[groups.of]
+
+    def _grouped(self, key: Ints) -> _Groups:
+        of, keys = pd.factorize(key)
+        log_worth = totals(of, self._log_worth) / totals(of, self._rows)
+        return _Groups(of, _examples(of, keys.size), log_worth, totals(of, self.members))
 
 
 def _examples(group: Ints, groups: int) -> Ints:

@@ -5,6 +5,9 @@ Only the share of the scores beyond the cut c may be used, so that share stands 
 
 from __future__ import annotations
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -31,6 +34,23 @@ def normals(z: Floats, sds: Floats) -> Floats:
     return np.exp(-((z / sds[:, None]) ** 2) / 2 - LOG_ROOT_2PI) / sds[:, None]
 
 
+class Tables(NamedTuple):
+    #: Each of g's normals over the null density, at the critical values.
+    ratios: Floats
+    #: The null's chance of each stretch between critical values, in one tail and then the other.
+    stretches: Floats
+    #: The share of scores beyond the cut under each of `_LAWS`.
+    law_shares: Floats
+
+
+@lru_cache(maxsize=16)
+def tabulated(c: float) -> Tables:
+    """Return what depends on the cut alone. A simulation asks for it thousands of times."""
+    densities = normals(critical_values(c), SDS)
+    stretches = np.tile(-np.diff(special.ndtr(-critical_values(c))), 2)
+    return Tables(densities / densities[0], stretches, _LAWS @ (2 * special.ndtr(-c / SDS)))
+
+
 def class_shares(hits: Floats, rows: Floats, cut: float) -> tuple[Floats, float]:
     """Return each class's share of scores beyond the cut, and its error under the null."""
     total, df = rows.sum() + 1, rows.size - 1
@@ -45,11 +65,11 @@ def class_shares(hits: Floats, rows: Floats, cut: float) -> tuple[Floats, float]
 def mixture(share: Floats, error: float, c: float) -> Floats:
     """Return g's weights on `SDS` for each estimated share."""
     # A share cannot truly be below the null's, so take the mean of a truncated normal.
-    cut = 2 * special.ndtr(-c)
+    knots = tabulated(c).law_shares
+    cut = knots[0]
     x = (share - cut) / error
     share = cut + error * (x + np.exp(-x * x / 2 - LOG_ROOT_2PI - special.log_ndtr(x)))
-    knots = _LAWS @ (2 * special.ndtr(-c / SDS))
-    return np.stack([np.interp(share, knots, weights) for weights in _LAWS.T], axis=1)
+    return np.array([np.interp(share, knots, weights) for weights in _LAWS.T]).T
 
 
 def tail_sizes(
@@ -63,7 +83,7 @@ def tail_sizes(
     rise, log_ratio = np.diff(log_ratio, axis=2) + 1e-9, log_ratio[:, :, :-1]
     value = log_ratio + log_worth[:, None, None]
     # Buy the stretches between critical values, best first, as far as the budget goes.
-    cost = (members[:, None] * np.tile(-np.diff(special.ndtr(-critical_values(c))), 2)).ravel()
+    cost = (members[:, None] * tabulated(c).stretches).ravel()
     place = _PRICES / 2 - (value + rise / 2).ravel() / _PRICE_STEP
     place = np.clip(place, 0, _PRICES).astype(np.intp)
     found = np.bincount(place, cost * np.exp(log_ratio + rise / 2).ravel()).cumsum()

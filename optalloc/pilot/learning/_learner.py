@@ -85,8 +85,9 @@ class Learner:
         for blend in dict.fromkeys(blends):
             cells = self._cells(blend, at_stake, c)
             counts = self._count(cells, censored, seen, at_stake, c)
+            outside = [x.sum(axis=0) - x for x in counts]
             for fold in (fold for fold in range(FOLDS) if blends[fold] == blend):
-                others = _Counts(*(x.sum(axis=0) - x[fold] for x in counts))
+                others = _Counts(*(x[fold] for x in outside))
                 by_cell, estimates[fold] = _learn(cells, others, blend, rate, cut)
                 rows, members = self._rows_of[fold], counts.members[fold]
                 mean = by_cell.sum(axis=1) @ members / max(members.sum(), 1)
@@ -119,7 +120,8 @@ def _learn(
     """Return one fold's sizes by cell and tail, from the other folds' counts."""
     log_beliefs = [others.bands @ tilts.log_likelihood + _LOG_PRIOR for tilts in cells.tilts]
     best = int(special.logsumexp(log_beliefs, axis=1).argmax()) if len(log_beliefs) > 1 else 0
-    tilts, belief = cells.tilts[best], special.softmax(log_beliefs[best])
+    tilts, belief = cells.tilts[best], np.exp(log_beliefs[best] - log_beliefs[best].max())
+    belief /= belief.sum()
     # The median, unlike the mean, is exactly 0 for a useless pilot, which then costs nothing.
     trust = float(TRUSTS[(belief.cumsum() < 0.5).sum()])
     doubt = float(np.sqrt(max(belief @ TRUSTS**2 - (belief @ TRUSTS) ** 2, 0.0)))

@@ -16,7 +16,7 @@ from optalloc.pilot._curves import WIDE_SD
 from optalloc.pilot._directional import Z_GRID
 from optalloc.pilot._posterior import Posterior
 from optalloc.pilot._predictive import DistinctCurves
-from optalloc.pilot.learning._density import SDS, critical_values, normals
+from optalloc.pilot.learning._density import SDS, critical_values, normals, tabulated
 
 BANDS = 6
 TRUSTS = np.linspace(0, 0.98, 50)
@@ -89,7 +89,6 @@ class Tilts:
     def ratio(self, curve: Ints, g: Floats, trust: float) -> Floats:
         """Return t × (g, tilted) + (1 − t) × g over the null density, in the two tails."""
         at_nodes, means = self._in_detail
-        densities = normals(critical_values(self._c), SDS)
         scale = trust / (g * means[curve]).sum(axis=1)
-        untilted = (g @ (densities / densities[0]))[:, None]
+        untilted = (g @ tabulated(self._c).ratios)[:, None]
         return (scale[:, None, None] * at_nodes[curve] + (1 - trust)) * untilted
