@@ -115,7 +115,7 @@ def decide(study: str, pilot: str | None, **options: Any) -> None:
 
     --outcome applies to MAIN and to any --pilot. If only one holds subjects, save a design first.
     Without a pilot or a design, MAIN is a table of 2 × 2 counts: events1, n1, events2 and n2.
-    For results with no pilot, or with several, use optalloc discover.
+    The command `discover` takes results with no pilot, or with several.
 
     \b
     Examples:

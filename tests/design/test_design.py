@@ -169,7 +169,7 @@ def test_plan_from_a_pilot_agrees_with_compare_at_its_answer():
             lambda d: d.test(PILOT.assign(effect=-PILOT["effect"].round(4)), fdr=0.05),
             "same numbers",
         ),
-        (lambda d: d.test(MAIN), "exactly one of fdr and fwer"),
+        (lambda d: d.test(MAIN), "give one error rate"),
         (lambda d: d.test(MAIN, fdr=5), "fdr must lie"),
         (lambda d: d.test(MAIN, fwer=0.05, max_nulls=3), "max_nulls can apply to fdr"),
         (lambda d: d.test(MAIN[["id", "effect"]], fdr=0.05), "planning table"),

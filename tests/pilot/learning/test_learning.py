@@ -255,5 +255,5 @@ def test_the_command_line_and_the_report(tmp_path, monkeypatch):
     result = DESIGN.test(MAIN, fdr=0.05, adaptive=True)
     assert (shown["trust"], shown["discoveries"]) == (result.trust, result.discoveries)
     page = Path("page.html").read_text(encoding="utf-8")
-    assert f"the mean trust was {result.trust:.2f}" in page
+    assert f"{result.trust:.2f} of 1: the pilot proved useful" in page
     assert "Ignatiadis, N." in page
