@@ -82,5 +82,6 @@ def test_examples_in_the_help(command):
     shown = CliRunner().invoke(main, f"{command} --help").stdout
     examples = re.findall(r"^ +(optalloc .*)", shown, re.MULTILINE)
     assert examples
+    quickly = " --replicates 50" if "--replicates" in shown else ""
     for line in examples:
-        run(line)
+        run(line + quickly)

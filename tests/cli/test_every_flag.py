@@ -30,7 +30,7 @@ LINES = [
     "--dependence permutation --permutations 50",
     f"compare --design planned.json {QUICK}",
     f"forecast endpoints.csv {QUICK}",
-    "plan endpoints.csv --n-pilot 100 --min-power 0.8",
+    f"plan endpoints.csv --n-pilot 100 --min-power a=0.8 --max-n 300 {QUICK}",
     "plan trial.csv --stepwise --replicates 200 --max-n 400 --fwer 0.025",
     "allocate trial.csv --n-main 300 --dependence normal --correlation 0.3",
     f"plan --design planned.json --n-pilot 100 --power 0.5 --null-fraction 0.1 --max-n 300 {QUICK}",

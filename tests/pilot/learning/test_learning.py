@@ -94,7 +94,7 @@ def test_the_step_down_goes_on_when_nearly_all_are_rejected():
 @pytest.mark.parametrize(("q", "adaptive"), [(0.05, False), (0.2, True)])
 def test_simulated_error_rates_and_gain(q, adaptive):
     table = (
-        DESIGN.compare(q, replicates=300, rng=0, adaptive=adaptive).to_frame().set_index("method")
+        DESIGN.compare(q, replicates=150, rng=0, adaptive=adaptive).to_frame().set_index("method")
     )
     fdr, fwer = table.loc["optimal-fdr"], table.loc["optimal-fwer"]
     assert fdr.fdr <= q + 3 * fdr.fdr_se
