@@ -16,6 +16,7 @@ from optalloc.study import Study
 from optalloc.subjects import SubjectStudy
 
 _OWN_PVALUES = {"pvalue", "log10_pvalue"}
+_CLEAR = 0.01
 _INSTEAD = (
     "give each endpoint's planned p-value, or its signed z or t, of treatment against control"
 )
@@ -46,6 +47,11 @@ def on_planned_sides(main: Study, model: TrialModel, ids: pd.Index) -> Study:
     if main.signs is None:
         raise ValueError(
             f"{main.source} does not give the planned sides: {_INSTEAD}, and no alternative"
+        )
+    if (wrong_way := (main.signs * sides < 0) & (main.pvalues < _CLEAR)).any():
+        warn(
+            f"the effect on {a_few(main.ids[wrong_way])} is clearly against the planned direction "
+            f"(two-sided p < {_CLEAR:g}). Check its sign, since otherwise it suggests harm"
         )
     half = main.log_pvalues - LOG_2
     one_sided = np.where(main.signs == sides, half, log_complement(half))

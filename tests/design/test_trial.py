@@ -22,7 +22,7 @@ mood,Cohen's d,-0.35,,,,,two-sided,0.8
 """
 SAVED = Path(__file__).parents[1] / "data" / "version-3" / "trial.json"
 NAMES = ["survival", "response", "pain", "mood"]
-Z = np.array([-2.9, 2.3, 2.6, -2.2])
+Z = np.array([-2.9, 2.3, 2.4, -2.2])
 RESULTS = pd.DataFrame({"endpoint": NAMES, "z": Z})
 P = np.r_[special.ndtr(Z[:3] * [1, -1, 1]), 2 * special.ndtr(Z[3])]
 
@@ -83,6 +83,12 @@ def test_the_saved_trial_keeps_its_hash_and_is_tested_as_planned():
 def test_other_assumptions_than_the_frozen_ones_draw_a_warning(change):
     with pytest.warns(oa.OptallocWarning, match="not the analysis that was planned"):
         oa.Design.load(SAVED).test(RESULTS, **{"fwer": 0.025, **change})
+
+
+def test_a_clear_effect_the_wrong_way_draws_a_warning():
+    with pytest.warns(oa.OptallocWarning, match="'survival' is clearly against the planned"):
+        result = oa.Design.load(SAVED).test(RESULTS.assign(z=-RESULTS["z"]), fwer=0.025)
+    assert not result.reject["survival"]
 
 
 def test_results_that_are_not_the_planned_ones_are_refused():
