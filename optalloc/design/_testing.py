@@ -21,8 +21,8 @@ from optalloc.procedures import Decision, Procedure
 from optalloc.study import DESIGN_ROLES
 
 _CORRELATED = (
-    "Genes are not independent. With real genes the error rate stayed near its level, but can pass "
-    "it a little if nothing is real. For a proof, use --dependence arbitrary."
+    "Real tests are seldom independent. With real genes the error rate stayed near its level, but "
+    "can pass it a little if nothing is real. For a proof, use --dependence arbitrary."
 )
 
 

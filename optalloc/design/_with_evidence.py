@@ -195,9 +195,8 @@ class WithEvidence:
             name, found = own
             gain = int(decision.reject.sum()) - found
             said = f"{found:,} rows have {name} ≤ {decision.procedure.rate.q:.12g}; optalloc finds "
-            notes.append(
-                ("table's own", said + f"{abs(gain):,} {'more' if gain >= 0 else 'fewer'}")
-            )
+            more = f"{abs(gain):,} {'more' if gain > 0 else 'fewer'}" if gain else "as many"
+            notes.append(("table's own", said + more))
         return Used(table, self._by_row, own)
 
     def _pilot_rows(self, estimate: Estimate | None, directed: float) -> list[tuple[Any, ...]]:

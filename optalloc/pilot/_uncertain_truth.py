@@ -77,7 +77,7 @@ class UncertainTruth(Truth):
         self._least = 1.0 if asked.sizeable and posterior.fitted else 0.0
         self.chance, self.noise = kept * posterior.non_null, Noise(kept.size)
         self.noise.correlated = rho > 0 and kept.size > 1
-        carried = "the pilot's effects carry over to the main study"
+        carried = "the pilot's effects carry over to the main study, as another lab's often do not"
         if self._doubt:
             carried = f"about {100 * self._doubt:.3g} % of the pilot's effects do not carry over"
         noise = "since noise alone could have given this pilot"

@@ -285,6 +285,6 @@ def verdict(conditions: Conditions) -> tuple[str, str]:
     if conditions.a4.holds:
         return "conditions", "The sizes meet all that the proofs ask of them (A1–A4)."
     return "conditions", (
-        "The sizes meet all that the default rules need (A1–A3). They do not meet A4, which "
-        "matters only with correction='none'."
+        "Nothing to mend: the sizes meet all that the default rules need (A1–A3). They do not "
+        "meet A4, which only correction='none' needs."
     )
