@@ -131,7 +131,8 @@ def _learned(result: StudyResult) -> list[Picture]:
     if (evidence["kind"] == "pilot").any():
         caption = "How far each pilot was followed. A pilot with a weight of 0 costs nothing."
         pictures.append(picture(partial(plot.pilots, result), "Each pilot's weight.", caption))
-    for name in evidence.query("kind == 'annotation' and rows > 0")["name"]:
+    tried = evidence.query("kind == 'annotation' and rows > 0 and verdict != 'not used'")
+    for name in tried["name"]:
         caption = f"Where the error budget went, by {name}. Above 1, a hit needs less evidence."
         pictures.append(picture(partial(plot.weights, result, name), f"Weight by {name}.", caption))
         caption = (

@@ -264,7 +264,7 @@ def spread_of(plan: Plan) -> Floats | None:
 def aim_of(plan: Plan) -> str:
     """Return the goal in words, to follow "for"."""
     if plan.target is None:
-        return "each hypothesis's least power"
+        return "every required power"
     aim = f"an average power of {plan.target:.12g}"
     if plan.measure != "power":
         aim = f"{plan.target:,.12g} true discoveries{'' if plan.assurance else ' on average'}"
