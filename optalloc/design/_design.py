@@ -14,7 +14,7 @@ from optalloc._display import Printable, Summary, counted, hypotheses
 from optalloc._inputs import Values, as_weights, choice, flag, number, per_row, probability, warn
 from optalloc.design._account import described
 from optalloc.design._evidence import as_pilot, gathered
-from optalloc.design._family import Family
+from optalloc.design._family import Family, with_average
 from optalloc.design._limits import Limits
 from optalloc.design._saved import (
     Parts,
@@ -476,7 +476,7 @@ class Design(Printable):
     def _with_evidence(self, given: WithEvidence) -> SizeFunction:
         rows, ids = given.family.rows, given.family.ids
         if self._shares is not None:
-            return WeightedSizes(pd.Series(_with_average(self._shares, rows), ids))
+            return WeightedSizes(pd.Series(with_average(self._shares, rows), ids))
         return OptimalSizes(given.curves.roc, given.importance)
 
     def _held(self, options: dict[str, Any], rate: str, q: float) -> dict[str, Any]:
@@ -490,10 +490,10 @@ class Design(Printable):
             return self._curves, self.sizes
         curves = self._parts.model.curves(family.rows, family.directed, family.ids)
         if self._shares is None:
-            return curves, OptimalSizes(
-                curves.roc, _with_average(self._parts.importance, family.rows)
-            )
-        shares = np.append(self._shares, self._shares.mean())[family.rows]
+            importance = self._parts.importance
+            worth = None if importance is None else with_average(importance, family.rows)
+            return curves, OptimalSizes(curves.roc, worth)
+        shares = with_average(self._shares, family.rows)
         return curves, fixed_shares(shares, family.ids, curves.roc)
 
     def _default_replicates(self, options: dict[str, Any]) -> None:
@@ -681,7 +681,3 @@ def _importance(values: Values | None, ids: pd.Index) -> np.ndarray | None:
     if values is None:
         return None
     return as_weights(per_row(values, "importance", ids), "importance", ids)
-
-
-def _with_average(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
-    return None if values is None else np.append(values, values.mean())[rows]

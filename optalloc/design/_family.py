@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optalloc._inputs import Bools
+from optalloc._inputs import Bools, Floats, Ints
 from optalloc.design._join import join
 from optalloc.design._saved import Parts
-from optalloc.pilot import (
-    require_independent,
-)
+from optalloc.pilot import Agreement, agreement, require_independent
 from optalloc.procedures import Evidence, control_fdr
 from optalloc.sizes import SidakSizes
 from optalloc.study import Study
 from optalloc.subjects import SubjectStudy
+
+
+def with_average(values: Floats, rows: Ints) -> Floats:
+    """Return the design's values for these rows, and their mean for a new row, which is −1."""
+    return np.append(values, values.mean())[rows]
 
 
 class Family:
@@ -75,6 +78,13 @@ class Family:
         """The rows of the main study that BH finds at 0.05, by which a pilot is judged."""
         at_stake = np.where(self.own.counted, self.own.p, np.nan)
         return control_fdr(at_stake, SidakSizes(at_stake.size)).reject[self.place]
+
+    def agreement_with(
+        self, every_z: Floats, pilot_z: Floats, signed: Bools, learned: bool
+    ) -> Agreement:
+        """Judge a pilot by the clear hits. `pilot_z` and `signed` are by row of the main study."""
+        hit = self.clear_hits & ~np.isnan(pilot_z)
+        return agreement(every_z, pilot_z[hit], self.main_z[hit], signed[hit], learned)
 
     def _count_unlisted(self) -> int:
         if (stated := self.main.family_size) is None:

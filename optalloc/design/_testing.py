@@ -16,7 +16,7 @@ from optalloc.design._family import Family
 from optalloc.design._saved import Parts
 from optalloc.design._study_result import Scores, StudyResult
 from optalloc.design._with_evidence import WithEvidence
-from optalloc.pilot import FEWEST_TO_LEARN, Agreement, Posterior, agreement
+from optalloc.pilot import FEWEST_TO_LEARN, Agreement, Posterior
 from optalloc.procedures import Decision, Procedure
 from optalloc.study import DESIGN_ROLES
 
@@ -73,8 +73,7 @@ def _agreement(family: Family, posterior: Posterior, learned: bool) -> Agreement
     assert pilot_z is not None
     signed = np.append(posterior.signs, 0.0)[family.joined.position] != 0
     signed &= family.directed[family.place] & (main.signs is not None and main.signs != 0)
-    hit = family.clear_hits & ~np.isnan(pilot_z)
-    found = agreement(posterior.z, pilot_z[hit], family.main_z[hit], signed[hit], learned)
+    found = family.agreement_with(posterior.z, pilot_z, signed, learned)
     if found.verdict in ("misleading", "reversed"):
         warn(found.message)
     return found

@@ -12,17 +12,10 @@ import pandas as pd
 from optalloc._inputs import Floats, a_few, as_weights, warn
 from optalloc.design._annotation_checks import is_suspect, require_blind_coverage
 from optalloc.design._evidence import check_subjects, scores_on
-from optalloc.design._family import Family
+from optalloc.design._family import Family, with_average
 from optalloc.design._saved import Parts
 from optalloc.io import read_annotated
-from optalloc.pilot import (
-    Agreement,
-    Estimate,
-    EvidenceModel,
-    agreement,
-    are_variants,
-    require_separate,
-)
+from optalloc.pilot import Estimate, EvidenceModel, are_variants, require_separate
 from optalloc.procedures import Decision
 from optalloc.study import Annotation, extras_of
 
@@ -137,7 +130,7 @@ class WithEvidence:
         """Return the design's importance on the family, or else the main table's own."""
         family, own = self.family, self._main.importance
         if parts.importance is not None:
-            worth = np.append(parts.importance, parts.importance.mean())[family.rows]
+            worth = with_average(parts.importance, family.rows)
             if np.ptp(parts.importance) and not np.ptp(worth[family.place]):
                 warn(
                     f"the importance is the same in every row of {self._main.source}: check its ids"
@@ -155,16 +148,6 @@ class WithEvidence:
         if (pilots := self.curves.pilots) is None:
             return None
         return pilots.summed(np.ones(len(pilots.z)))[0][self.family.place]
-
-    def _agreements(self, learned: bool) -> list[Agreement]:
-        family, found = self.family, []
-        hits, main_z = family.clear_hits, family.main_z
-        for i, z in enumerate(self._pilot_z if self.curves.pilots else []):
-            assert self.curves.pilots is not None
-            signed = self.curves.pilots.signed[i][family.place] & (self._main.signs != 0)
-            hit = hits & ~np.isnan(z)
-            found.append(agreement(z, z[hit], main_z[hit], signed[hit], learned))
-        return found
 
     def used(self, decision: Decision) -> Used:
         """Add to a decision's notes what each piece of evidence did, and return that as data."""
@@ -207,14 +190,16 @@ class WithEvidence:
         if estimate is not None:
             weights, strong = estimate.pilot_weights, estimate.strength_weights(len(self._by_row))
         rows = []
-        for pilot, z, weight, strength, found in zip(
+        for pilot, z, signed, weight, strength in zip(
             self._model.pilots,
             self._pilot_z,
+            self.curves.pilots.signed,
             weights,
             strong,
-            self._agreements(estimate is not None),
             strict=True,
         ):
+            in_both = signed[self.family.place] & (self._main.signs != 0)
+            found = self.family.agreement_with(z, z, in_both, estimate is not None)
             verdict = "used" if weight >= _USED else "of no use"
             if weight < _USED and strength > 0.1:
                 verdict = "used only for the strength of its results"
