@@ -196,7 +196,7 @@ def errors_of(draw, rules: dict, replicates: int, nulls: float, **evidence: obje
 
 @main.command()
 @click.option("--subjects", type=click.Path(exists=True, dir_okay=False), multiple=True)
-@click.option("--replicates", default=150, help="With effects; four times as many without.")
+@click.option("--replicates", default=150, help="With many effects; more with few or none.")
 def errors(subjects: tuple[str, ...], replicates: int) -> None:
     """Two pilots and an annotation: on each file's real genes, or else on simulated tests."""
     cases = {Path(path).name: (partial(correlated, path), RULES, {}) for path in subjects}
@@ -208,9 +208,13 @@ def errors(subjects: tuple[str, ...], replicates: int) -> None:
         "linked, without": (linked, variants, {"blocks": False}),
     }
     for name, (draw, rules, evidence) in cases.items():
-        runs = {"effects": (replicates, 0.8), "none": (4 * replicates, 1.0)}
+        runs = {
+            "20 %": (replicates, 0.8),
+            "2 %": (2 * replicates, 0.98),
+            "none": (4 * replicates, 1),
+        }
         found = {key: errors_of(draw, rules, *run, **evidence) for key, run in runs.items()}
-        print(f"\n{name}: error rate (standard error)\n{pd.DataFrame(found)}", flush=True)
+        print(f"\n{name}: error rate (SE), by share of effects\n{pd.DataFrame(found)}", flush=True)
 
 
 @main.command()

@@ -105,6 +105,7 @@ class EvidenceCurves(Curves):
             counted=len(sizes) if counted is None else counted,
             listed=listed,
             blocks=self.blocks and (self.blocks[0], np.unique(self.blocks[1].codes).size),
+            piloted=self.pilots is not None,
             annotated=bool(self.annotations),
             otherwise=otherwise,
         )

@@ -68,5 +68,8 @@ class Shares(NamedTuple):
     fold: Ints | None = None
     own: Floats | None = None
     cut: float = 1.0
+    #: In a list of r discoveries, fewer than this, a weight w above 1 counts as
+    #: 1 + (w − 1) r / `full_list`.
+    full_list: int = 1
     #: What a weighting found out about the study, for the result to tell.
     estimate: Any = None

@@ -17,6 +17,8 @@ FIXED_TRUST = 0.9
 FEWEST_TO_LEARN = 500
 #: The wider rule learns from fewer: down to this many, it did as well as the hedge in its place.
 _FEWEST_FOR_EVIDENCE = 20
+#: Correlated noise can teach the weights, and then mostly gives lists that are shorter than this.
+_FULL_LIST = 5
 _CROSS_WEIGHTING = "Ignatiadis and Huber, 2021"
 
 
@@ -84,6 +86,7 @@ class LearnedFromEvidence(Learned):
 
     #: The name of the blocks that make up the folds, and how many there are.
     blocks: tuple[str, int] | None = None
+    piloted: bool = False
     annotated: bool = False
     #: What is done instead, if the weights cannot be learned.
     otherwise: str = ""
@@ -101,6 +104,11 @@ class LearnedFromEvidence(Learned):
         }
         obstacle = next((words for words, present in obstacles.items() if present), None)
         return f"Weights are not learned {obstacle}, so {self.otherwise}." if obstacle else ""
+
+    def shares(self, own: Evidence, rate: ErrorRate) -> Shares:
+        shares = super().shares(own, rate)
+        # Importance alone gives the study's noise nothing to agree with.
+        return shares._replace(full_list=_FULL_LIST) if self.piloted or self.annotated else shares
 
     def qualify(self, guarantee: Guarantee, rule: Any) -> Guarantee:
         guarantee = super().qualify(guarantee, rule)

@@ -50,6 +50,50 @@ def test_the_fdr_rule_is_scipys_on_weighted_pvalues(dependence, method):
     assert ("within a block" in result.guarantee) == (dependence == "arbitrary")
 
 
+def holm_in_folds(p, weights, fold, q):
+    reject = np.zeros(p.size, bool)
+    while True:
+        left = np.bincount(fold, weights * ~reject)[fold]
+        more = ~reject & (p <= q * np.bincount(fold)[fold] / p.size * weights / left)
+        if not more.any():
+            return reject
+        reject |= more
+
+
+def longest_list(result, rate, q, full=5):
+    """By the definition: the longest list that passes with the weights that its length earns."""
+    p, w = result.tested_pvalues.to_numpy(), result.weights.to_numpy()
+    for length in range(60, 0, -1):
+        earned = np.minimum(w, 1 + (w - 1) * min(length, full) / full)
+        if rate == "fdr":
+            found = (p <= q * length / p.size * earned) & (result.pvalues.to_numpy() <= 0.05)
+        else:
+            found = holm_in_folds(p * w / earned, w, decision_of(result).shares.fold, q)
+        if found.sum() >= length:
+            return found
+    return np.zeros(p.size, bool)
+
+
+@pytest.mark.parametrize("rate", ["fdr", "fwer"])
+def test_a_short_list_earns_only_part_of_its_weights(rate):
+    lengths, withheld = set(), 0
+    for strong in range(8):
+        # The pilots foretell these scores, but only a few of them are large.
+        z = np.clip(Z, -2.1, 2.1)
+        rows = np.argsort(-np.abs(Z))[:strong]
+        z[rows] = np.sign(Z[rows]) * np.linspace(4.4, 3.6, strong)
+        result = tail_weights(z, **{rate: 0.01})[0]
+        np.testing.assert_array_equal(result.reject, longest_list(result, rate, 0.01))
+        np.testing.assert_array_equal(result.reject, result.tested_pvalues <= result.thresholds)
+        for level in np.geomspace(0.001, 0.01, 6):
+            expected = longest_list(result, rate, level)
+            np.testing.assert_array_equal(result.adjusted <= level, expected)
+            withheld += (longest_list(result, rate, level, full=1) & ~expected).sum()
+        lengths.add(result.discoveries)
+    assert withheld
+    assert lengths & {1, 2, 3, 4}
+
+
 def test_error_rates_under_independence():
     false_share, any_false = [], []
     for seed in range(40):
