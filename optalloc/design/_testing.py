@@ -22,7 +22,7 @@ from optalloc.study import DESIGN_ROLES
 
 _CORRELATED = (
     "Real tests are seldom independent. With real genes the error rate stayed near its level, but "
-    "can pass it a little if nothing is real. For a proof, use --dependence arbitrary."
+    "can pass it a little if few effects are real. For a proof, use --dependence arbitrary."
 )
 
 
