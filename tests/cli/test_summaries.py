@@ -65,7 +65,7 @@ def test_a_warning_follows_the_guarantee():
 
 
 def test_a_saved_design_plans_as_its_pilot_does():
-    target = "--discoveries 20 --replicates 10"
+    target = "--discoveries 20 --replicates 10 --max-n 80"
     saved, fresh = (
         f"plan {x} {target}" for x in ("--design design.json", "pilot.csv --n-pilot 20")
     )
