@@ -79,6 +79,7 @@ def test_an_adaptive_cluster_may_start_without_a_worker(reference):
         assert figures(executor=client) == reference
 
 
+@pytest.mark.slow
 def test_the_only_worker_may_restart(reference, monkeypatch):
     run, workers = Engine.run, []
 

@@ -19,3 +19,4 @@ jobs:
           python-version: "3.11"
           cache: pip
       - run: bash .ci/run
+      - run: .venv/bin/pytest -q -n auto -m slow

@@ -174,7 +174,13 @@ def test_every_command_has_a_line():
     assert {line.split()[0] for line in LINES} == main.commands.keys() - {"demo"}
 
 
-@pytest.mark.parametrize("line", LINES)
+def marked(line):
+    """Each command keeps a quick line, so that a new flag is always tried."""
+    slow = line.startswith(("test main.csv", "test second.csv", "plan --design", "plan endpoints"))
+    return pytest.param(line, marks=[pytest.mark.slow] * slow)
+
+
+@pytest.mark.parametrize("line", [marked(line) for line in LINES])
 def test_no_flag_is_ignored_in_silence(line, folder, monkeypatch):
     monkeypatch.chdir(folder)
     *plain, warned = outcome(line)

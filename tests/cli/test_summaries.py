@@ -64,6 +64,7 @@ def test_a_warning_follows_the_guarantee():
     assert 0 < shown.index("guarantee") < shown.index("Warning:") < shown.index("  method")
 
 
+@pytest.mark.slow
 def test_a_saved_design_plans_as_its_pilot_does():
     target = "--discoveries 20 --replicates 10 --max-n 80"
     saved, fresh = (

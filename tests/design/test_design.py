@@ -152,6 +152,7 @@ def test_plan_from_a_planning_table_follows_the_z_formula():
     assert (found.n, found.unit) == (785, "per group")  # 100 × (1.96 + 0.8416)²
 
 
+@pytest.mark.slow
 def test_plan_from_a_pilot_agrees_with_compare_at_its_answer():
     pilot = pair(7, m=200)[0]
     found = oa.Design.from_pilot(pilot, N_PILOT, N_MAIN).plan(power=0.7, replicates=200, rng=0)

@@ -127,6 +127,7 @@ def test_binning_many_sample_sizes_changes_little(monkeypatch):
 
 
 @pytest.mark.parametrize(("nulls", "pilot"), [(1.0, "noise"), (0.8, "good"), (0.8, "reversed")])
+@pytest.mark.slow
 def test_error_rates_of_the_whole_pipeline(nulls, pilot):
     q, seed = 0.25, PILOTS.index(pilot)
     runs = pd.DataFrame(pipeline((seed, i), 120, nulls, pilot, q) for i in range(60))

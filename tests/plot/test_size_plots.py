@@ -132,6 +132,7 @@ def test_bad_input_is_named(call, message):
         call(oa.roc.Gaussian([1, 2]))
 
 
+@pytest.mark.slow
 def test_neither_importing_nor_reporting_loads_pyplot(tmp_path):
     script = (
         "import sys, optalloc as oa\n"

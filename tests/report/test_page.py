@@ -130,6 +130,7 @@ def test_a_list_that_is_cut_says_so_and_keeps_the_new_ones(report):
 
 
 @pytest.mark.parametrize("m", [4, 200])
+@pytest.mark.slow
 def test_a_hypothesis_has_one_colour_and_legends_fit(m, report, monkeypatch):
     figures, save, colours = [], Figure.savefig, []
     monkeypatch.setattr(Figure, "savefig", lambda x, *a, **k: (figures.append(x), save(x, *a, **k)))

@@ -83,6 +83,7 @@ def test_assumed_effects_leave_only_luck():
 
 
 @pytest.mark.parametrize("shared", [0, 0.45])
+@pytest.mark.slow
 def test_intervals_cover_and_are_narrow_for_independent_tests(shared):
     rng, covered, ratios = np.random.default_rng(0), [], []
     for _ in range(8):
@@ -107,6 +108,7 @@ def test_doubt_and_stated_nulls_remove_effects(design):
     assert design.forecast(nulls=list(design.ids), **QUICK).discoveries == 0
 
 
+@pytest.mark.slow
 def test_an_assured_plan_is_where_the_forecast_says(design):
     found = design.plan(discoveries=50, assurance=0.8, replicates=300, rng=0)
     curve = found.to_frame().set_index("n")

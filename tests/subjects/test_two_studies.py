@@ -114,6 +114,7 @@ def test_a_split_is_two_studies_of_different_subjects(options):
         oa.split_subjects(whole, 0.02)
 
 
+@pytest.mark.slow
 def test_the_command_line_from_subjects_to_the_report(tmp_path, monkeypatch):
     def run(line, status=0):
         result = CliRunner().invoke(main, line, catch_exceptions=False)

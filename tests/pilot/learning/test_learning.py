@@ -92,6 +92,7 @@ def test_the_step_down_goes_on_when_nearly_all_are_rejected():
 
 
 @pytest.mark.parametrize(("q", "adaptive"), [(0.05, False), (0.2, True)])
+@pytest.mark.slow
 def test_simulated_error_rates_and_gain(q, adaptive):
     table = (
         DESIGN.compare(q, replicates=150, rng=0, adaptive=adaptive).to_frame().set_index("method")
@@ -103,6 +104,7 @@ def test_simulated_error_rates_and_gain(q, adaptive):
     assert fdr.baseline == ("storey" if adaptive else "bh")
 
 
+@pytest.mark.slow
 def test_the_global_null():
     table = (
         DESIGN.compare(0.2, null_fraction=1, replicates=500, rng=0).to_frame().set_index("method")

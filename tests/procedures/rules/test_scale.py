@@ -91,6 +91,7 @@ def test_a_sum_that_stays_high_is_swept_in_few_stretches():
     np.testing.assert_allclose(np.concatenate([x for _, x in found]), -np.log(0.7), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_error_rates_hold_when_the_largest_sizes_go_to_nulls():
     rng, effect, replicates = np.random.default_rng(2), np.array([0.3, 0.6, 1, 2, 2.5, 3]), 500
     sizes, null = oa.OptimalSizes(oa.roc.Gaussian(effect, "greater")), effect > 0.5

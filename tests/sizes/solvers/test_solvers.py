@@ -46,7 +46,7 @@ def every_constraint(roc):
 @pytest.mark.parametrize(
     ("name", "m"),
     [(name, m) for name in CONCAVE for m in (4, 200)]
-    + [("gaussian-two-sided", 2000), ("t-two-sided", 2000)],
+    + [pytest.param(f"{x}-two-sided", 2000, marks=pytest.mark.slow) for x in ("gaussian", "t")],
 )
 def test_solvers_agree_on_total_power(name, m):
     rng = np.random.default_rng(m)
