@@ -66,7 +66,7 @@ def test_a_warning_follows_the_guarantee():
 
 @pytest.mark.slow
 def test_a_saved_design_plans_as_its_pilot_does():
-    target = "--discoveries 20 --replicates 10 --max-n 80"
+    target = "--discoveries 20 --replicates 10"
     saved, fresh = (
         f"plan {x} {target}" for x in ("--design design.json", "pilot.csv --n-pilot 20")
     )

@@ -126,7 +126,7 @@ def test_binning_many_sample_sizes_changes_little(monkeypatch):
     assert exact.roc.power(binned.sizes).sum() > 0.999 * exact.allocate().total_power
 
 
-@pytest.mark.parametrize(("nulls", "pilot"), [(1.0, "noise"), (0.8, "good"), (0.8, "reversed")])
+@pytest.mark.parametrize(("nulls", "pilot"), [(1.0, "noise"), *((0.8, p) for p in PILOTS)])
 @pytest.mark.slow
 def test_error_rates_of_the_whole_pipeline(nulls, pilot):
     q, seed = 0.25, PILOTS.index(pilot)
