@@ -64,6 +64,17 @@ class Plain:
         return np.minimum([raw[levels <= level].min() for level in levels], 1)
 
 
+def holm_in_folds(p, weights, fold, q):
+    """Weighted Holm within each fold, at the fold's share of q."""
+    reject = np.zeros(p.size, bool)
+    while True:
+        left = np.bincount(fold, weights * ~reject)[fold]
+        more = ~reject & (p <= q * np.bincount(fold)[fold] / p.size * weights / left)
+        if not more.any():
+            return reject
+        reject |= more
+
+
 def run(rule, p, sizes, q=0.05):
     """The package's answer for one of the rules that `Plain.select` knows."""
     import optalloc as oa

@@ -8,6 +8,7 @@ from scipy import stats
 import optalloc as oa
 from optalloc.procedures import decision_of
 from tests.evidence import collection, shuffled
+from tests.plain import holm_in_folds
 
 MAIN, PILOTS, NULL = collection(0)
 Z = oa.read_study(MAIN).z
@@ -48,16 +49,6 @@ def test_the_fdr_rule_is_scipys_on_weighted_pvalues(dependence, method):
     np.testing.assert_array_equal(result.reject, expected)
     assert result.discoveries > 1.2 * result.baseline_discoveries
     assert ("within a block" in result.guarantee) == (dependence == "arbitrary")
-
-
-def holm_in_folds(p, weights, fold, q):
-    reject = np.zeros(p.size, bool)
-    while True:
-        left = np.bincount(fold, weights * ~reject)[fold]
-        more = ~reject & (p <= q * np.bincount(fold)[fold] / p.size * weights / left)
-        if not more.any():
-            return reject
-        reject |= more
 
 
 def longest_list(result, rate, q, full=5):

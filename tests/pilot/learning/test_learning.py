@@ -13,6 +13,7 @@ import optalloc as oa
 from optalloc.cli import main as command
 from optalloc.pilot import folds_of
 from optalloc.procedures import decision_of
+from tests.plain import holm_in_folds
 from tests.studies import N_MAIN, N_PILOT, pair
 
 pytestmark = pytest.mark.filterwarnings("ignore:The (pilot|contrast):optalloc.OptallocWarning")
@@ -67,16 +68,13 @@ def test_decisions_follow_the_definition(rule):
     weights, result = tail_weights(Z, **rule), DESIGN.test(scores(Z), **rule)
     p, total, q = 2 * stats.norm.sf(np.abs(Z)), weights.sum(axis=0), result.q
     ratios = p / 2 / np.where(Z * PILOT["effect"] > 0, *weights)
-    expected = np.zeros(Z.size, bool)
-    for members in (np.flatnonzero(fold == FOLD) for fold in range(5)):
-        own = total[members]
-        if "adaptive" in rule:
+    if "adaptive" in rule:
+        for members in (np.flatnonzero(fold == FOLD) for fold in range(5)):
+            own = total[members]
             ratios[members] *= (own.max() + own[p[members] > 0.5].sum()) / (members.size / 2)
-        for row in members[np.argsort(ratios[members])] if "fwer" in rule else []:
-            if ratios[row] * own[~expected[members]].sum() > q * members.size / Z.size:
-                break
-            expected[row] = True
-    if "fdr" in rule:
+    if "fwer" in rule:
+        expected = holm_in_folds(ratios * total, total, FOLD, q)
+    else:
         expected = plain_step_up(np.where(p <= q * (1 + ("adaptive" in rule)), ratios, np.inf), q)
     assert expected.sum() > 10
     np.testing.assert_array_equal(result.reject, expected)
